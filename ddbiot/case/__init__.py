@@ -1,0 +1,1 @@
+"""What the user asks for: the schema, expressions and data fields."""

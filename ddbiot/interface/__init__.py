@@ -1,0 +1,1 @@
+"""The problem between subdomains: neighbour exchange, the operator, BDDC and the KSP."""

@@ -1,0 +1,1 @@
+"""Cells and facets, boxes, mesh files and partitioning."""

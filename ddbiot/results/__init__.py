@@ -1,0 +1,1 @@
+"""XDMF, probes, checkpoints, the summary and plots."""

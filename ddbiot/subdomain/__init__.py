@@ -1,0 +1,1 @@
+"""One subdomain's constraints, factorization and Schur complement, in plain NumPy."""

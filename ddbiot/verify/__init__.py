@@ -1,0 +1,1 @@
+"""Closed-form solutions, error norms and the paper's tables."""

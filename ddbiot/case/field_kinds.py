@@ -1,0 +1,86 @@
+"""What an entry of `[fields]` becomes once it is loaded: a grid, per-cell values or a table in time."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ddbiot.arrays import Array
+from ddbiot.errors import InputError, show_point
+
+_ON_A_LINE = 1e-9  # of the grid's extent: mesh generators place nodes to about 1e-12 of it
+_AT_A_TIME = 1e-12  # of the time: covers the rounding in a sum of many steps
+
+
+@dataclass(frozen=True, eq=False)
+class GridField:
+    """A piecewise constant function on a uniform grid. `values` is indexed [z, y, x], [y, x] or [x]."""
+
+    name: str
+    values: Array
+    origin: tuple[float, ...] | None = None
+    size: tuple[float, ...] | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of cells along x, y and z."""
+        return self.values.shape[::-1]
+
+    def sample(self, points: Array, lower: Array, upper: Array) -> Array:
+        """The value at each of `points` (..., dim), on a mesh whose bounding box is `lower` to `upper`.
+
+        A point on a line between cells, to rounding, takes the upper cell. The grid is constant
+        along the axes that it lacks.
+        """
+        points = np.asarray(points, dtype=float)
+        axes = min(points.shape[-1], self.values.ndim)
+        if any(count > 1 for count in self.shape[axes:]):
+            raise InputError(
+                f"field '{self.name}' is a {self.values.ndim}D grid, but the mesh is {axes}D; "
+                f"pick one of its {self.shape[-1]} layers with `layer`"
+            )
+        counts = np.array(self.shape[:axes])
+        start = np.asarray(lower if self.origin is None else self.origin, dtype=float)[:axes]
+        size = np.asarray(upper)[:axes] - start if self.size is None else np.array(self.size[:axes])
+        if not (size > 0).all():
+            raise InputError(
+                f"field '{self.name}': its grid starts at {show_point(start)}, but the mesh ends at "
+                f"{show_point(upper)}; correct `origin`, or give `size`"
+            )
+        fraction = (points[..., :axes] - start) / size
+        slack = _ON_A_LINE + 8 * np.finfo(float).eps * np.abs(start) / size
+        inside = ((fraction >= -slack) & (fraction <= 1 + slack)).all(axis=-1)
+        if (self.origin is not None or self.size is not None) and not inside.all():
+            raise InputError(
+                f"field '{self.name}': the point {show_point(points[~inside][0])} is outside its grid, "
+                f"which spans {show_point(start)} to {show_point(start + size)}; correct `origin` and "
+                "`size`, or leave them out to stretch the grid over the mesh"
+            )
+        index = np.clip(np.floor((fraction + slack) * counts), 0, counts - 1).astype(np.int64)
+        return self.values.ravel()[index @ np.cumprod([1, *counts[:-1]])]
+
+
+@dataclass(frozen=True, eq=False)
+class CellField:
+    """One value per mesh cell: the mesh file's cell data `data_name`, or else `values`."""
+
+    name: str
+    data_name: str | None = None
+    values: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class TimeTable:
+    """A function of time given at increasing `times`, and constant beyond the first and the last."""
+
+    name: str
+    times: Array
+    values: Array
+    interpolation: Literal["linear", "step"] = "linear"
+
+    def at(self, t: float) -> float:
+        """The value at time `t`. A step takes effect at its own time, to rounding."""
+        if self.interpolation == "linear":
+            return float(np.interp(t, self.times, self.values))
+        passed = int(np.searchsorted(self.times, t + _AT_A_TIME * abs(t), side="right"))
+        return float(self.values[max(passed - 1, 0)])

@@ -1,0 +1,165 @@
+"""Tell a table's titles, header and units from its data, and find a column by its name."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ddbiot.case.numerals import is_meant_as_number, is_number, is_placeholder
+from ddbiot.case.rows import COMMENT, Row, plain_characters, split_cells
+from ddbiot.errors import InputError, suggest
+
+_UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_NAME_AND_UNIT = re.compile(rf'"[^"]*"|\S+(?:\s+(?:{_UNIT.pattern}))?')
+_UNIT_WITH_DIGITS = re.compile(r"1 ?/ ?[^\W\d].*|10\^.*")
+_LONGEST_PREAMBLE = 500  # rows
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table's `data`, the text `above` it, its columns' `names`, and which of them hold numbers."""
+
+    above: list[Row]
+    names: list[str]
+    data: list[Row]
+    numeric: set[int]
+
+
+def find_layout(rows: list[Row], delimiter: str, source: str, columns: Sequence[str | int]) -> Layout:
+    """Split `rows` where the data starts. A doubtful row counts as data, so that it is reported."""
+    content = [row for row in rows if not row.is_comment]
+    tail = [row for row in content[-21:] if any(map(is_number, row.cells))]
+    if not tail:
+        tail = [row for row in content if any(map(is_meant_as_number, row.cells))][-21:]
+    if not tail:
+        raise InputError(f"{source} holds no numbers; check that it is the right file")
+    model = max(reversed(tail[-(len(tail) // 2 + 1) :]), key=lambda row: sum(map(is_number, row.cells)))
+    numeric = {index for index, cell in enumerate(model.cells) if is_meant_as_number(cell)}
+
+    wanted = [column for column in columns if isinstance(column, str)]
+    header, names = _named_header(rows, model, delimiter, wanted)
+    if header is None:
+        start = _first_data(content, model, numeric, bool(columns))
+        candidates = [
+            row for row in content[:start] if len(_names(row, model, delimiter)) == len(model.cells)
+        ]
+        if wanted:  # none has these names: offer all that the user may have meant
+            candidates = [row for row in rows[:_LONGEST_PREAMBLE] if row.line < content[start].line]
+            names = [name for row in candidates[::-1] for name in _names(row, model, delimiter) if name]
+            for column in wanted:
+                find_column(column, names, source)
+            raise InputError(f"{source}: {' and '.join(map(repr, wanted))} must be in one header line")
+        names = _names(candidates[0], model, delimiter) if candidates else []
+        return Layout(content[:start], names, content[start:], numeric)
+
+    start = sum(row.line <= header.line for row in content[: _LONGEST_PREAMBLE + 1])
+    for row in content[:start]:
+        if row is not header and len(row.cells) == len(model.cells) and all(map(is_number, row.cells)):
+            raise InputError(
+                f"{source}, line {row.line}: numbers come before the header on line {header.line}; "
+                "move them below it, or start the line with # if it is a note"
+            )
+    if start < len(content) and _is_units(content[start], numeric):
+        start += 1
+    if start == len(content):
+        raise InputError(f"{source} has no data below its header on line {header.line}")
+    return Layout(content[:start], names, content[start:], numeric)
+
+
+def find_column(column: str | int, names: Sequence[str], source: str) -> int:
+    """The position from 0 of a column given by its name, or by its number from 1."""
+    if isinstance(column, int):
+        if column > len(names):
+            raise InputError(f"{source} has no column {column}; choose from 1 to {len(names)}")
+        return column - 1
+    found = _matches(column, names)
+    if len(found) > 1:
+        numbers = " and ".join(str(index + 1) for index in found[:10])
+        raise InputError(f"{source}: columns {numbers} are each named '{column}'; give the column's number")
+    if found:
+        return found[0]
+    if column.isdecimal() or not any(names):
+        hint = "add a header line, or give the column's number without quotes"
+    else:
+        hint = suggest(column, filter(None, names))
+        if not column.isascii():
+            hint += ' (for a file in another code page, set `encoding`, as in encoding = "cp1251")'
+    raise InputError(f"{source} has no column '{column}'; {hint}")
+
+
+def _matches(column: str, names: Sequence[str]) -> list[int]:
+    """The columns with this name: exactly, or else but for case and spaces, or else but for a unit."""
+    forms: list[Callable[[str], str]] = [str, _folded, lambda name: _folded(_UNIT.sub("", name))]
+    for form, target in zip(forms, [column, _folded(column), _folded(column)], strict=True):
+        if found := [index for index, name in enumerate(names) if name and form(name) == target]:
+            return found
+    return []
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", plain_characters(name)).casefold())
+
+
+def _names(row: Row, model: Row, delimiter: str) -> list[str]:
+    """The names in `row`, were it the header of rows like `model`."""
+    text = row.text
+    if (mark := COMMENT.match(text)) and not (row.cells[0] == "#" and len(row.cells) == len(model.cells)):
+        text = text[mark.end() :]
+    names = split_cells(text, delimiter)
+    while names and not names[-1]:
+        names.pop()
+    if delimiter == " " and len(names) > len(model.cells):  # some names have spaces in them
+        for pieces in ([text], _NAME_AND_UNIT.findall(text), re.split(r"\s{2,}|\t", text.strip())):
+            if len(pieces) == len(model.cells):
+                return [piece.strip().strip('"') for piece in pieces]
+    return names
+
+
+def _named_header(
+    rows: list[Row], model: Row, delimiter: str, wanted: list[str]
+) -> tuple[Row | None, list[str]]:
+    """The row that has all the `wanted` names. A title or a comment may have them too."""
+    candidates = []
+    for row in rows[:_LONGEST_PREAMBLE] if wanted else []:
+        names = _names(row, model, delimiter)
+        has_numbers = any(map(is_number, row.cells))
+        if not all(map(is_number, names)) and all(_matches(column, names) for column in wanted):
+            rank = (len(names) == len(model.cells), not has_numbers, not row.is_comment, row.line)
+            candidates.append((rank, row, names))
+        elif candidates and has_numbers and not row.is_comment:
+            is_sure = any(all(rank) for rank, _, _ in candidates)
+            if is_sure or is_number(row.cells[0]):
+                break
+    if not candidates:
+        return None, []
+    _, row, names = max(candidates, key=lambda candidate: candidate[0])
+    return row, names
+
+
+def _first_data(rows: list[Row], model: Row, numeric: set[int], by_column: bool) -> int:
+    """The position of the first row that is data, sound or damaged."""
+    for index, row in enumerate(rows):
+        cells = [cell for cell in row.cells if cell]
+        if row is model or is_number(cells[0]) or is_placeholder(cells[0]):
+            return index
+        if not any(map(is_meant_as_number, rows[index + 1].cells)):
+            continue  # a header follows
+        values = {column for column, cell in enumerate(row.cells) if is_meant_as_number(cell)}
+        if _is_units(row, numeric):
+            continue
+        if len(row.cells) != len(model.cells):
+            if by_column and 0 not in numeric and any(map(is_number, cells)):
+                return index
+        elif values & numeric and (by_column or 2 * len(values) > len(cells)):
+            return index
+    return 0
+
+
+def _is_units(row: Row, numeric: set[int]) -> bool:
+    """Whether `row` can only be units: it has no value, and no label such as the rows of data have."""
+    for column, cell in enumerate(row.cells):
+        if is_meant_as_number(cell) and not _UNIT_WITH_DIGITS.fullmatch(cell):
+            return False
+        if column not in numeric and cell.strip("-=") and not _UNIT.fullmatch(cell):
+            return False
+    return any(cell not in ("", "-", ".") for cell in row.cells)

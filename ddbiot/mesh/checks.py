@@ -1,0 +1,100 @@
+"""Refuses cells that are malformed, or that do not fit together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddbiot.arrays import Array
+from ddbiot.errors import InputError, show_point
+from ddbiot.mesh.contact import find_contact
+from ddbiot.mesh.elements import label_sets
+from ddbiot.mesh.mesh import Mesh
+
+_JOIN = "in Gmsh, join the parts with `Coherence;` or BooleanFragments before meshing"
+
+
+@dataclass(frozen=True)
+class Naming:
+    """Names cells as their file does. `parents` maps the cells being checked to those in `cells`."""
+
+    points: Array
+    cells: Array
+    numbers: Array
+    parents: Array
+
+    def __call__(self, index: int) -> str:
+        cell = self.parents[index]
+        centre = self.points[self.cells[cell][self.cells[cell] >= 0]].mean(axis=0)
+        return f"cell {self.numbers[cell]} at {show_point(centre)}"
+
+    def refuse(self, bad: Array, problem: str, mend: str) -> None:
+        """Raise for the first of the cells in the mask `bad`, if there is one."""
+        if bad.any():
+            others = len(np.unique(self.parents[bad])) - 1
+            more = f", like {others} more" if others else ""
+            raise InputError(f"{self(int(bad.argmax()))} {problem}{more}; {mend}")
+
+
+def check_conforming(mesh: Mesh, facets: Array, name: Naming, rounded_by: float) -> None:
+    """Refuse positively oriented cells unless they meet only in whole, shared facets.
+
+    `facets` is `mesh.facet_vertices()`.
+    """
+    rows = facets.reshape(-1, facets.shape[2])
+    slots = np.flatnonzero(rows[:, 0] >= 0)
+    rows = rows[slots] if len(slots) < len(rows) else rows
+    cells, sides = np.divmod(slots, facets.shape[1])
+    labels = label_sets(rows)
+
+    # A facet has two sides, and room for one cell on each.
+    places = 2 * labels + _direction(rows)
+    crowded = np.bincount(places)[places] > 1
+    if crowded.any():
+        first = crowded.argmax()
+        one, other = cells[places == places[first]][:2]
+        if set(mesh.cells[one]) == set(mesh.cells[other]):
+            raise InputError(f"{name(other)} is a duplicate of {name(one)}; remove one of them")
+        sharing = cells[labels == labels[first]]
+        if len(sharing) > 2:
+            raise InputError(
+                f"{name(sharing[0])}, {name(sharing[1])} and {name(sharing[2])} share one facet, which "
+                "can have only two cells; remove the cells that overlap, or mesh that part again"
+            )
+        raise InputError(
+            f"{name(one)} and {name(other)} overlap: the mesh is folded over the facet that they share; "
+            "move the misplaced node back, or mesh that part again"
+        )
+
+    outer = np.flatnonzero(np.bincount(labels)[labels] == 1)
+    contact = find_contact(mesh, cells[outer], sides[outer], rounded_by)
+    if contact:
+        facet, other = outer[contact[0]], contact[1]
+        problem = _diagnose(mesh, rows[facet], cells[facet], other)
+        raise InputError(f"{name(cells[facet])} and {name(other)} {problem}")
+
+
+def _direction(rows: Array) -> Array:
+    """Which way each row goes around its facet. The two cells of a facet go opposite ways."""
+    if rows.shape[1] == 2:
+        return rows[:, 0] < rows[:, 1]
+    index, lowest = np.arange(len(rows)), rows.argmin(axis=1)
+    return rows[index, (lowest + 1) % rows.shape[1]] < rows[index, lowest - 1]
+
+
+def _diagnose(mesh: Mesh, facet: Array, cell: int, other: int) -> str:
+    """What is wrong, and the mend, where cell `other` lies against an unshared facet of `cell`."""
+    own, theirs = (row[row >= 0] for row in mesh.cells[[cell, other]])
+    x, y = mesh.points[facet], mesh.points[theirs]
+    inward = mesh.points[own].mean(axis=0) - x.mean(axis=0)
+    normal = np.linalg.svd(x - x.mean(axis=0))[2][-1]
+    depths = (y - x.mean(axis=0)) @ normal / (inward @ normal)
+    if depths.max() > 0.02 or (abs(depths) <= 0.02).sum() < mesh.dim:
+        return f"overlap; move the bodies apart, or cut one out of the other: {_JOIN}"
+    size = np.linalg.norm(x - np.roll(x, 1, axis=0), axis=1).min()
+    together = np.linalg.norm(x[:, None] - y, axis=2) <= 1e-3 * size
+    if (together & (facet[:, None] != theirs)).any():
+        return f"touch, but have separate nodes at the same place; merge the coincident nodes, or {_JOIN}"
+    return (
+        "touch without sharing a whole facet (a hanging node, or faces that do not match); "
+        f"mesh both sides with the same facets: {_JOIN}"
+    )

@@ -1,0 +1,98 @@
+"""Reads Gmsh's formats 2.2 and 4.1, as text or binary."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ddbiot.arrays import Array, label_rows
+from ddbiot.errors import InputError
+from ddbiot.mesh import gmsh2, gmsh4
+from ddbiot.mesh.elements import CORNERS, DIMENSIONS, Elements, label_sets, members_by_value, resolve_nodes
+from ddbiot.mesh.gmsh_sections import element_data, physical_names, split_sections
+from ddbiot.mesh.gmsh_types import KIND_OF_TYPE, NODES_OF_TYPE
+from ddbiot.mesh.stream import plain_text
+
+_HEAD = 65536  # room for comments ahead of $MeshFormat
+
+
+def is_gmsh(data: bytes) -> bool:
+    """Whether a file starts like one of Gmsh's, in any encoding."""
+    return b"$meshformat" in data[:_HEAD].replace(b"\0", b"").lower()
+
+
+def read_gmsh(data: bytes) -> Elements:
+    """The elements in the bytes of a .msh file, with its physical groups and element data."""
+    is_binary = re.search(rb"\$MeshFormat\s+\S+\s+1\s", data[:_HEAD])
+    sections = split_sections(data if is_binary else plain_text(data))
+    physical = None
+    if sections.version == "4.1":
+        nodes = gmsh4.read_nodes(sections)
+        table, tagged = gmsh4.read_elements(sections)
+    else:
+        nodes = gmsh2.read_nodes(sections)
+        table = gmsh2.read_elements(sections)
+    if not nodes or not len(table):
+        raise InputError(
+            "there are no nodes or no elements; mesh the geometry (`gmsh -2` or `-3`), then save"
+        )
+    if sections.version != "4.1":
+        physical, table = table[:, 2], np.delete(table, 2, axis=1)
+        tagged = [(tag, members) for tag, members in members_by_value(physical) if tag]
+
+    numbers, types = table[:, 0], table[:, 1]
+    kinds = KIND_OF_TYPE[types]
+    node_tags, points = (np.concatenate(pieces) for pieces in zip(*nodes, strict=True))
+    corners = resolve_nodes(table[:, 2:], kinds, numbers, node_tags)
+    elements = Elements(points, kinds, corners, numbers, bool((NODES_OF_TYPE[types] > CORNERS[kinds]).any()))
+    _name_groups(elements, tagged, physical_names(sections))
+    elements.data = element_data(sections, numbers, elements.notices)
+    return elements if physical is None else _merge_copies(elements, physical)
+
+
+def _name_groups(
+    elements: Elements, tagged: list[tuple[int, Array]], names: dict[tuple[int, int], str]
+) -> None:
+    """Add a group per dimension and physical tag, under its name or else its number."""
+    unused = dict(names)
+    for tag, members in tagged:
+        for dim, chosen in members_by_value(DIMENSIONS[elements.kinds[members]]):
+            elements.groups.append((names.get((dim, tag), str(tag)), members[chosen]))
+            unused.pop((dim, tag), None)
+    if unused:
+        listed = ", ".join(f"'{name}'" for name in unused.values())
+        elements.notices.append(
+            f"no element belongs to {listed}; format 2.2 loses its groups when saved with SaveAll"
+            if not tagged
+            else f"no element belongs to {listed}"
+        )
+
+
+def _merge_copies(elements: Elements, physical: Array) -> Elements:
+    """Format 2.2 writes an element once for each group that it is in: keep the first copy.
+
+    An element that appears twice in one group is a true duplicate, and is left for the checks.
+    """
+    if np.ptp(physical[DIMENSIONS[elements.kinds] == DIMENSIONS[elements.kinds].max()]) == 0:
+        return elements
+    labels = label_sets(elements.corners) * len(CORNERS) + elements.kinds
+    _, first, labels = np.unique(labels, return_index=True, return_inverse=True)
+    if len(first) == len(labels):
+        return elements
+    original = np.arange(len(labels))
+    _, copies = np.unique(label_rows(np.column_stack([labels, physical])), return_index=True)
+    original[copies] = first[labels[copies]]
+    kept, target = np.unique(original, return_inverse=True)
+    data = {}
+    for name, values in elements.data.items():
+        given = ~np.isnan(values).reshape(len(values), -1).all(axis=1)
+        data[name] = values[kept]
+        data[name][target[given]] = values[given]
+    return replace(
+        elements,
+        kinds=elements.kinds[kept],
+        corners=elements.corners[kept],
+        numbers=elements.numbers[kept],
+        groups=[(name, target[members]) for name, members in elements.groups],
+        data=data,
+    )

@@ -68,7 +68,8 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
         except UnicodeDecodeError:
             text = data.decode("latin-1").translate(_WINDOWS_1252)
     for line_end in _LINE_ENDS:
-        text = text.replace(line_end, "\n")
+        if line_end[0] in text:
+            text = text.replace(line_end, "\n")
     text = text.replace("\ufeff", "")  # files joined end to end have marks inside too
     body = text.rstrip("\x00\x1a\n")
     text = body + "\n" * text.count("\n", len(body))

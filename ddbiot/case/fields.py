@@ -127,7 +127,9 @@ def _block(series: Series, shape: tuple[int, ...], block: int | None) -> Array:
             f"{counts}; pick one of its {blocks} blocks with `block`{columns}, or correct `shape`"
         )
     if block is not None and block > blocks:
-        raise InputError(f"`block` is {block}, but {series.source} holds only {blocks} of {cells} values")
+        raise InputError(
+            f"`block` is {block}, but {series.source} holds only {blocks} block(s) of that shape"
+        )
     return values.reshape(blocks, *shape[::-1])[(block or 1) - 1]
 
 

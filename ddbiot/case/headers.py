@@ -12,6 +12,8 @@ from ddbiot.errors import InputError, suggest
 _UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _NAME_AND_UNIT = re.compile(rf'"[^"]*"|\S+(?:\s+(?:{_UNIT.pattern}))?')
 _UNIT_WITH_DIGITS = re.compile(r"1 ?/ ?[^\W\d].*|10\^.*")
+_LOOSE_NUMBER = re.compile(r"[.,]\d|\s\d+$|^\(\d\d+\)$")
+_MISTYPED = re.compile(r"\S?\d*[.,]\d+")
 _LONGEST_PREAMBLE = 500  # rows
 
 
@@ -40,21 +42,20 @@ def find_layout(rows: list[Row], delimiter: str, source: str, columns: Sequence[
     header, names = _named_header(rows, model, delimiter, wanted)
     if header is None:
         start = _first_data(content, model, numeric, bool(columns))
-        candidates = [
-            row for row in content[:start] if len(_names(row, model, delimiter)) == len(model.cells)
-        ]
         if wanted:  # none has these names: offer all that the user may have meant
             candidates = [row for row in rows[:_LONGEST_PREAMBLE] if row.line < content[start].line]
             names = [name for row in candidates[::-1] for name in _names(row, model, delimiter) if name]
             for column in wanted:
                 find_column(column, names, source)
             raise InputError(f"{source}: {' and '.join(map(repr, wanted))} must be in one header line")
-        names = _names(candidates[0], model, delimiter) if candidates else []
+        widths = {len(row.cells) for row in tail if row.line >= content[start].line}
+        titles = (_names(row, model, delimiter) for row in content[:start])
+        names = max((title for title in titles if len(title) in widths), key=len, default=[])
         return Layout(content[:start], names, content[start:], numeric)
 
     start = sum(row.line <= header.line for row in content[: _LONGEST_PREAMBLE + 1])
     for row in content[:start]:
-        if row is not header and len(row.cells) == len(model.cells) and all(map(is_number, row.cells)):
+        if row is not header and is_like(row, model):
             raise InputError(
                 f"{source}, line {row.line}: numbers come before the header on line {header.line}; "
                 "move them below it, or start the line with # if it is a note"
@@ -85,6 +86,14 @@ def find_column(column: str | int, names: Sequence[str], source: str) -> int:
         if not column.isascii():
             hint += ' (for a file in another code page, set `encoding`, as in encoding = "cp1251")'
     raise InputError(f"{source} has no column '{column}'; {hint}")
+
+
+def is_like(row: Row, model: Row) -> bool:
+    """Whether `row` is as long as `model`, and has numbers wherever that has."""
+    if len(row.cells) != len(model.cells):
+        return False
+    under = [cell for cell, other in zip(row.cells, model.cells, strict=True) if is_number(other)]
+    return bool(under) and all(map(is_number, under))
 
 
 def _matches(column: str, names: Sequence[str]) -> list[int]:
@@ -140,13 +149,13 @@ def _first_data(rows: list[Row], model: Row, numeric: set[int], by_column: bool)
     """The position of the first row that is data, sound or damaged."""
     for index, row in enumerate(rows):
         cells = [cell for cell in row.cells if cell]
-        if row is model or is_number(cells[0]) or is_placeholder(cells[0]):
+        if row is model or is_like(row, model) or is_number(cells[0]) or is_placeholder(cells[0]):
             return index
-        if not any(map(is_meant_as_number, rows[index + 1].cells)):
-            continue  # a header follows
-        values = {column for column, cell in enumerate(row.cells) if is_meant_as_number(cell)}
-        if _is_units(row, numeric):
+        if _is_units(row, numeric) or _is_header(rows[index + 1], model):
             continue
+        values = {column for column, cell in enumerate(row.cells) if _may_be_value(cell)}
+        if len(values) == len(cells):
+            return index
         if len(row.cells) != len(model.cells):
             if by_column and 0 not in numeric and any(map(is_number, cells)):
                 return index
@@ -155,11 +164,20 @@ def _first_data(rows: list[Row], model: Row, numeric: set[int], by_column: bool)
     return 0
 
 
+def _is_header(row: Row, model: Row) -> bool:
+    return len(row.cells) >= len(model.cells) and not any(map(_may_be_value, row.cells))
+
+
+def _may_be_value(cell: str) -> bool:
+    return cell in ("-", ".") or is_meant_as_number(cell) or _MISTYPED.fullmatch(cell) is not None
+
+
 def _is_units(row: Row, numeric: set[int]) -> bool:
     """Whether `row` can only be units: it has no value, and no label such as the rows of data have."""
     for column, cell in enumerate(row.cells):
-        if is_meant_as_number(cell) and not _UNIT_WITH_DIGITS.fullmatch(cell):
+        has_value = is_meant_as_number(cell) or _LOOSE_NUMBER.search(cell)
+        if has_value and not _UNIT_WITH_DIGITS.fullmatch(cell):
             return False
         if column not in numeric and cell.strip("-=") and not _UNIT.fullmatch(cell):
             return False
-    return any(cell not in ("", "-", ".") for cell in row.cells)
+    return [cell for cell in row.cells if cell] not in (["-"], ["."])  # alone, these mark a missing value

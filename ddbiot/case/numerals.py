@@ -19,7 +19,7 @@ def _spelling(decimal: str, group: str) -> re.Pattern[str]:
 
 _OTHER_MARK = {".": ",", ",": "."}
 _SPELLINGS = {mark: _spelling(mark, other) for mark, other in _OTHER_MARK.items()}
-_TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _STARTS_AS_NUMBER = re.compile(r"[<>~]?[+-]?[.,]?\d")
 _FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
 SPREADSHEET_ERROR = r"#(?:N/A|NV|DIV/0!|NAME\?|[A-Z]+!|#{3,}(?=[,;\t]\s*[-\d]))"

@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ddbiot.case.numerals import SPREADSHEET_ERROR, is_meant_as_number
+from ddbiot.case.numerals import SPREADSHEET_ERROR, is_meant_as_number, is_number
 from ddbiot.errors import InputError
 
+_TOP = 100  # lines in which titles and headers are expected
 COMMENT = re.compile(rf"[ \t]*(?!{SPREADSHEET_ERROR})(?:#+|%+|!|//|--(?![,;\d]|$))")
 _END_COMMENT = re.compile(rf"(?<=\d)\s+(?!{SPREADSHEET_ERROR})[#!].*")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.I)
@@ -63,9 +64,9 @@ def split_rows(
 
 def split_cells(line: str, delimiter: str) -> list[str]:
     """The cells of one line, without their quotes and the spaces around them."""
-    if '"' not in line:
-        cells = line.split(None if delimiter == " " else delimiter)
-    elif delimiter == " ":
+    if '"' not in line and "'" not in line:
+        return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
+    if delimiter == " ":
         cells = _WORD.findall(line)
     else:
         try:
@@ -105,7 +106,11 @@ def _find_delimiter(
     lines: list[tuple[int, str]], source: str, columns: Sequence[str | int], decimal: str | None
 ) -> str:
     """The delimiter that most of the lines of data have."""
-    data = [(number, line) for number, line in lines if _holds_values(line)]
+    holds_values = [_holds_values(line) for _, line in lines[:_TOP]]
+    starts = [index for index in range(1, len(holds_values)) if holds_values[index] > holds_values[index - 1]]
+    start = max(starts, default=0)  # below the header, since a title may hold numbers too
+    data = [row for row, holds in zip(lines[start:_TOP], holds_values[start:], strict=True) if holds]
+    data += lines[_TOP:]
     sample = [_QUOTED.sub("q", line).strip(" ") for _, line in data[:: len(data) // 500 + 1]]
 
     def most_have(mark: str) -> bool:
@@ -115,7 +120,8 @@ def _find_delimiter(
         if most_have(mark):
             return mark
     if most_have("\t") and not any(re.search(r",\s*\t|^\t+[^\t]*$", line) for line in sample):
-        is_padded = len({line.count("\t") for line in sample}) > len({len(line.split()) for line in sample})
+        tabbed = [line for line in sample if "\t" in line]
+        is_padded = len({line.count("\t") for line in tabbed}) > len({len(line.split()) for line in tabbed})
         return " " if is_padded else "\t"
     if not most_have(","):
         return " "
@@ -123,7 +129,7 @@ def _find_delimiter(
         return "," if any('"' in line for _, line in data) else " "
     if decimal == ".":
         return ","
-    above = [line for number, line in lines[:100] if number < data[0][0]]
+    above = [line for number, line in lines[:_TOP] if number < data[0][0]]
     return " " if _commas_are_decimal(data, above, source, columns) else ","
 
 
@@ -138,15 +144,19 @@ def _commas_are_decimal(
     start = next((index for index, (_, line) in enumerate(data) if not line.lstrip()[0].isalpha()), 0)
     above = above + [line for _, line in data[:start]]
     words = (word for _, line in data[start:] for word in line.split())
-    if not all(_COMMA_NUMBER.fullmatch(word) or word.isalpha() for word in words):
+    if not all(_COMMA_NUMBER.fullmatch(word) or not ("," in word or is_number(word)) for word in words):
         return False
-    if above and "," in _QUOTED.sub("", above[-1]):
-        return False
-    if any(len(line.split()) > 1 for _, line in data[start:]):
+    has_spaces = any(len(line.split()) > 1 for _, line in data[start:])
+    heading = _QUOTED.sub("q", above[-1]) if above else ""
+    if "," in heading:  # a header of two columns, or a title
+        is_named = any(isinstance(column, str) for column in columns)
+        if is_named or not (has_spaces or any(map(is_number, heading.split()))):
+            return False
+    elif has_spaces:
         return True
-    if len(columns) > 1 or list(columns) == [2]:
+    elif len(columns) > 1 or list(columns) == [2]:
         return False
-    if above and list(columns) != [1]:
+    elif heading and list(columns) != [1]:
         return True
     number, line = next((row for row in data[start:] if "," in row[1]), data[0])
     raise InputError(

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ddbiot.arrays import Array
-from ddbiot.case.headers import Layout, find_column, find_layout
+from ddbiot.case.headers import Layout, find_column, find_layout, is_like
 from ddbiot.case.numerals import is_number, parse_cells, plain_numbers
 from ddbiot.case.rows import COMMENT, Row, split_rows
 from ddbiot.errors import InputError
@@ -49,12 +49,16 @@ def read_columns(text: str, source: str, columns: Sequence[str | int], decimal: 
         )
         return Series(values, f"{source}, {label}", _note(layout), lines)
 
-    return [read(index) for index in indices]
+    series = [read(index) for index in indices]
+    _check_first_row(layout, source)
+    return series
 
 
 def read_sequence(text: str, source: str, decimal: str | None) -> Series:
     """All the numbers in `text`, row after row."""
-    cut = text.find("\n", _HEAD)
+    cut = text.find("\n", _HEAD, 4 * _HEAD)
+    if cut < 0:  # very long lines
+        cut = text.find(" ", 4 * _HEAD)
     if cut >= 0 and decimal != "," and "," not in text[cut // 2 : cut]:
         rest = plain_numbers(text[cut:])
         if rest is None:
@@ -105,15 +109,27 @@ def _check_widths(layout: Layout, width: int, source: str) -> None:
         raise InputError(f"{source}, line {row.line}: expected {width} cells, found {len(row.cells)}; {mend}")
 
 
+def _check_first_row(layout: Layout, source: str) -> None:
+    """Refuse what may be a title, such as "Layer 37", where no header sets it apart from the data."""
+    first = layout.data[0]
+    if layout.names:
+        return
+    if any(
+        first.cells[at] and not is_number(first.cells[at]) for at in layout.numeric if at < len(first.cells)
+    ):
+        raise InputError(
+            f"{source}, line {first.line}: this may be a title or a damaged row of data; "
+            "start it with # if it is a title, or else correct it"
+        )
+
+
 def _check_comments(rows: list[Row], layout: Layout, source: str) -> None:
     """Refuse a comment that may be a row of data whose label starts with a comment's mark."""
     if 0 in layout.numeric:
         return
     first, after = layout.data[0], layout.above[-1].line if layout.above else layout.data[0].line
     for row in rows:
-        if not row.is_comment or row.line <= after or len(row.cells) != len(first.cells):
-            continue
-        if all(column < len(row.cells) and is_number(row.cells[column]) for column in layout.numeric):
+        if row.is_comment and row.line > after and is_like(row, first):
             raise InputError(
                 f"{source}, line {row.line}: this may be a comment or a row of data; "
                 f"remove it, or put {row.cells[0][:40]!r} in double quotes"

@@ -154,7 +154,8 @@ def _first_data(rows: list[Row], model: Row, numeric: set[int], by_column: bool)
         if _is_units(row, numeric) or _is_header(rows[index + 1], model):
             continue
         values = {column for column, cell in enumerate(row.cells) if _may_be_value(cell)}
-        if len(values) == len(cells):
+        is_under_header = index > 0 and _is_header(rows[index - 1], model)
+        if len(values) == len(cells) or (is_under_header and any(map(_has_decimals, cells))):
             return index
         if len(row.cells) != len(model.cells):
             if by_column and 0 not in numeric and any(map(is_number, cells)):
@@ -166,6 +167,10 @@ def _first_data(rows: list[Row], model: Row, numeric: set[int], by_column: bool)
 
 def _is_header(row: Row, model: Row) -> bool:
     return len(row.cells) >= len(model.cells) and not any(map(_may_be_value, row.cells))
+
+
+def _has_decimals(cell: str) -> bool:
+    return is_number(cell) and ("." in cell or "," in cell)
 
 
 def _may_be_value(cell: str) -> bool:

@@ -123,6 +123,7 @@ def test_other_cells_show_the_decimal_mark():
         ("k\n-\n1\n", 1, "line 2"),
         ("k\n1.O\n0,5\n0,5\n", "k", "line 2.*'1.O'"),
         ("O.5\n2\n", None, "line 1.*'O.5'"),
+        ("k\nabout 1.5\n2\n", None, "line 2.*'about'"),
         ("1.O5\n2\n", None, "line 1.*'1.O5'"),
         ("nan\n2\n", None, "line 1.*NaN"),
         ("1.5,2\n3,\n5,6\n", None, "line 2: a value is missing"),

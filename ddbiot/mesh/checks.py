@@ -24,8 +24,12 @@ class Naming:
 
     def __call__(self, index: int) -> str:
         cell = self.parents[index]
-        centre = self.points[self.cells[cell][self.cells[cell] >= 0]].mean(axis=0)
-        return f"cell {self.numbers[cell]} at {show_point(centre)}"
+        corners = self.points[self.cells[cell][self.cells[cell] >= 0]]
+        centre = corners.mean(axis=0)
+        if np.ptp(corners, axis=0).max() > 1e-4 * abs(centre).max():
+            return f"cell {self.numbers[cell]} at {show_point(centre)}"
+        # Far from the origin, as in map coordinates, six digits would not find the cell.
+        return f"cell {self.numbers[cell]} at ({', '.join(f'{x:.11g}' for x in centre)})"
 
     def refuse(self, bad: Array, problem: str, mend: str) -> None:
         """Raise for the first of the cells in the mask `bad`, if there is one."""
@@ -84,14 +88,14 @@ def _direction(rows: Array) -> Array:
 def _diagnose(mesh: Mesh, facet: Array, cell: int, other: int) -> str:
     """What is wrong, and the mend, where cell `other` lies against an unshared facet of `cell`."""
     own, theirs = (row[row >= 0] for row in mesh.cells[[cell, other]])
-    x, y = mesh.points[facet], mesh.points[theirs]
-    inward = mesh.points[own].mean(axis=0) - x.mean(axis=0)
-    normal = np.linalg.svd(x - x.mean(axis=0))[2][-1]
-    depths = (y - x.mean(axis=0)) @ normal / (inward @ normal)
-    if depths.max() > 0.02 or (abs(depths) <= 0.02).sum() < mesh.dim:
-        return f"overlap; move the bodies apart, or cut one out of the other: {_JOIN}"
-    size = np.linalg.norm(x - np.roll(x, 1, axis=0), axis=1).min()
-    together = np.linalg.norm(x[:, None] - y, axis=2) <= 1e-3 * size
+    origin = mesh.points[facet[0]]
+    edges = mesh.points[facet[[1, -1][: mesh.dim - 1]]] - origin
+    inward = mesh.points[own].mean(axis=0) - mesh.points[facet].mean(axis=0)
+    to_frame = np.linalg.inv([*edges, inward])  # in these axes a thin cell looks like any other
+    x, y = (mesh.points[facet] - origin) @ to_frame, (mesh.points[theirs] - origin) @ to_frame
+    if y[:, -1].max() > 0.02:
+        return f"overlap; move the bodies apart, or {_JOIN}"
+    together = abs(x[:, None] - y).max(axis=2) <= 0.01
     if (together & (facet[:, None] != theirs)).any():
         return f"touch, but have separate nodes at the same place; merge the coincident nodes, or {_JOIN}"
     return (

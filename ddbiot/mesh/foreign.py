@@ -58,12 +58,16 @@ _KINDS = {
     "pyramid": Kind.PYRAMID,
 }
 _MAIN_TAGS = ("gmsh:physical", "CellEntityIds", "MaterialIDs")
+_NOT_TAGS = ("gmsh:geometrical", "cell_ids")
+_CELL_COUNTS = {"vtk": rb"CELL_TYPES\s+(\d{1,30})", "su2": rb"NELEM\s*=\s*(\d{1,30})"}  # meshio ignores them
 _MAX_TAGS = 256  # an integer array with more values than this is data, not a set of groups
 
 
 def read_foreign(path: Path, data: bytes) -> Elements:
     """The elements of a file with one of the suffixes in `FORMATS`."""
     name = FORMATS[path.suffix.lower()]
+    if name == "nastran" and b"ENDDATA" not in data.replace(b"\0", b""):  # meshio may never return
+        raise damaged("the bulk data", "has no ENDDATA")
     mesh, remarks = _load(path, data, name)
     if "cannot handle" in remarks:  # meshio goes on without such cells
         raise InputError("some cells are of a kind that cannot be read, such as voxels; use tetrahedra")
@@ -75,6 +79,9 @@ def read_foreign(path: Path, data: bytes) -> Elements:
     blocks = [np.asarray(block.data) for block in mesh.cells]
     starts = offsets([len(block) for block in blocks])
     kinds = np.repeat(shapes, np.diff(starts))
+    announced = re.search(_CELL_COUNTS[name], data) if name in _CELL_COUNTS else None
+    if announced and len(kinds) < int(announced[1]):
+        raise damaged("the list of cells")
     numbers = np.arange(len(kinds)) + (name not in ("vtu", "vtk", "xdmf"))
     if name == "medit":  # each kind of element is numbered on its own
         numbers -= np.repeat(starts[:-1], np.diff(starts))
@@ -99,8 +106,11 @@ def _load(path: Path, data: bytes, name: str) -> tuple[Any, str]:
         warnings.simplefilter("ignore")
         suffix = path.suffix.lower()
         if suffix in _TEXT or (suffix == ".vtk" and _is_text_vtk(data)):
+            text = plain_text(data)
+            if name == "nastran" and b"BEGIN BULK" not in text:  # Gmsh writes the bulk data alone
+                text = b"BEGIN BULK\n" + text
             path = Path(folder, "copy" + suffix)
-            path.write_bytes(plain_text(data))
+            path.write_bytes(text)
         try:
             with redirect_stdout(printed), redirect_stderr(printed):
                 mesh = reader_map[name](str(path))
@@ -152,7 +162,7 @@ def _add_data(elements: Elements, mesh: Any) -> None:
         values = values.reshape(len(elements.kinds), -1)
         values = values[:, 0] if values.shape[1] == 1 else values
         elements.data[name] = values.astype(float)
-        if values.dtype.kind != "f" and values.ndim == 1 and name != "gmsh:geometrical":
+        if values.dtype.kind != "f" and values.ndim == 1 and name not in _NOT_TAGS:
             if len(np.unique(values)) <= _MAX_TAGS:
                 tags[name] = values.astype(np.int64)
             else:

@@ -60,7 +60,7 @@ def _name_groups(
             elements.groups.append((names.get((dim, tag), str(tag)), members[chosen]))
             unused.pop((dim, tag), None)
     if unused:
-        listed = ", ".join(f"'{name}'" for name in unused.values())
+        listed = ", ".join(f"'{name}'" for name in dict.fromkeys(unused.values()))
         elements.notices.append(
             f"no element belongs to {listed}; format 2.2 loses its groups when saved with SaveAll"
             if not tagged

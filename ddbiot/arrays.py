@@ -40,3 +40,19 @@ def twins(labels: Array) -> Array:
 def offsets(sizes: Any) -> Array:
     """Where each of consecutive pieces starts, followed by their total size."""
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+def coordinate_ranks(points: Array) -> Array:
+    """Each point's place in order along each axis, as (axis, point). Rounding breaks no ties."""
+    spread = np.ptp(points, axis=0).max() or 1.0
+    steps = np.floor((points - points.min(axis=0)) * (1e9 * np.pi / spread) + 0.5).T
+    ranks = np.empty(steps.shape, dtype=np.int64)
+    for axis in range(len(steps)):
+        ranks[axis, np.lexsort(np.roll(steps, -axis - 1, axis=0))] = np.arange(len(points))
+    return ranks
+
+
+def chunks(count: int, numbers_each: int) -> list[slice]:
+    """Cut a batch into runs whose temporary arrays stay in the processor's cache."""
+    step = max(1, 2**16 // max(numbers_each, 1))
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]

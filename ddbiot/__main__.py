@@ -1,0 +1,5 @@
+import sys
+
+from ddbiot.cli.main import main
+
+sys.exit(main())

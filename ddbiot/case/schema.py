@@ -1,0 +1,208 @@
+"""The tables of a case file."""
+
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
+
+from ddbiot.case import values as kinds
+from ddbiot.case.fields import FieldSpec
+
+ELASTIC_PAIRS = [("young", "poisson"), ("lame_lambda", "shear"), ("bulk", "shear")]
+ELASTIC_KEYS = frozenset(key for pair in ELASTIC_PAIRS for key in pair)
+ELASTIC_CHOICES = ", or ".join(" and ".join(pair) for pair in ELASTIC_PAIRS)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    def given(self) -> dict[str, Any]:
+        """The keys that the user wrote."""
+        return {key: value for key, value in self if key in self.model_fields_set and value is not None}
+
+
+class MeshTable(Table):
+    size: list[kinds.Positive] | None = None
+    cells: list[kinds.Count] | None = None
+    origin: kinds.Point | None = None
+    cell_type: Literal["quadrilateral", "triangle", "hexahedron", "tetrahedron"] | None = None
+    perturb: kinds.Perturbation | None = None
+    file: kinds.FileName | None = None
+    scale: kinds.Positive | None = None
+    refine: kinds.Refinements = 0
+
+    @model_validator(mode="after")
+    def _box_or_file(self) -> Self:
+        given = self.given().keys()
+        if self.file is not None:
+            if for_box := sorted(given - {"file", "scale", "refine"}):
+                raise ValueError(f"'{for_box[0]}' belongs to a box; remove either it or 'file'")
+            return self.model_copy(update={"scale": self.scale or 1.0})
+        if "scale" in given:
+            raise ValueError("'scale' belongs to a mesh file; give a box its 'size'")
+        if self.size is None or self.cells is None:
+            raise ValueError("give either 'size' and 'cells' for a box, or 'file'")
+        dim = len(self.size)
+        origin = [0.0] * dim if self.origin is None else self.origin
+        if dim not in (2, 3) or len(self.cells) != dim or len(origin) != dim:
+            raise ValueError("'size', 'cells' and 'origin' must all have 2 entries, or all 3")
+        shapes = ("quadrilateral", "triangle") if dim == 2 else ("hexahedron", "tetrahedron")
+        if self.cell_type not in (None, *shapes):
+            raise ValueError(
+                f"the 'cell_type' of a {dim}D box is {' or '.join(shapes)}, not {self.cell_type}"
+            )
+        filled = {"origin": origin, "cell_type": self.cell_type or shapes[0], "perturb": self.perturb or 0.0}
+        return self.model_copy(update=filled)
+
+
+class MaterialTable(Table):
+    young: kinds.Property = None
+    poisson: kinds.Property = None
+    lame_lambda: kinds.Property = None
+    shear: kinds.Property = None
+    bulk: kinds.Property = None
+    permeability: kinds.Tensor = None
+    viscosity: kinds.Property = 1.0
+    storage: kinds.Property = 0.0
+    biot: kinds.Property = 1.0
+    density: kinds.Property = None
+    fluid_density: kinds.Property = None
+
+    @model_validator(mode="after")
+    def _one_pair(self) -> Self:
+        elastic = ELASTIC_KEYS & self.given().keys()
+        if not any(elastic <= set(pair) for pair in ELASTIC_PAIRS):
+            raise ValueError(f"{', '.join(sorted(elastic))} do not go together; give {ELASTIC_CHOICES}")
+        return self
+
+
+class RegionTable(MaterialTable):
+    where: kinds.Property = None
+
+
+class BoundaryTable(Table):
+    on: kinds.GroupNames | None = None
+    where: kinds.Property = None
+    displacement: kinds.Vector = None
+    displacement_x: kinds.Scalar = None
+    displacement_y: kinds.Scalar = None
+    displacement_z: kinds.Scalar = None
+    normal_displacement: kinds.Scalar = None
+    tangential_displacement: kinds.ScalarOrVector = None
+    traction: kinds.Vector = None
+    normal_traction: kinds.Scalar = None
+    plate_force: kinds.Scalar = None
+    pressure: kinds.Scalar = None
+    flux: kinds.Scalar = None
+
+
+class SourceTable(Table):
+    body_force: kinds.Vector = None
+    fluid: kinds.Scalar = None
+    gravity: kinds.Point | None = None
+
+
+class WellTable(Table):
+    at: kinds.Point
+    rate: kinds.Scalar
+
+
+class InitialTable(Table):
+    pressure: kinds.Scalar = None
+    state: Literal["equilibrium", "undrained", "steady"] = "equilibrium"
+    reset_displacement: StrictBool = False
+
+
+class ExactTable(Table):
+    pressure: kinds.Scalar
+    displacement: kinds.Vector
+
+
+class TimeTable(Table):
+    step: kinds.Positive | None = None
+    end: kinds.Positive | None = None
+    count: kinds.Count | None = None
+    steps: list[tuple[kinds.Count, kinds.Positive]] | None = None
+    method: Literal["euler", "bdf2"] = "euler"
+
+    @model_validator(mode="after")
+    def _one_schedule(self) -> Self:
+        if (
+            self.given().keys() - {"method"} not in ({"step", "end"}, {"step", "count"}, {"steps"})
+            or self.steps == []
+        ):
+            raise ValueError(
+                "give 'step' with either 'end' or 'count', or else 'steps = [[count, step], ...]'"
+            )
+        return self
+
+
+class SolverTable(Table):
+    scheme: Literal["monolithic", "drained", "fixed-stress"] = "monolithic"
+    subdomains: kinds.Counts = None
+    partition: Literal["auto", "graph"] = "auto"
+    preconditioner: Literal["bddc", "none"] = "bddc"
+    guess: Literal["history", "zero"] = "history"
+    rtol: kinds.Tolerance = 1e-8
+    max_iterations: kinds.Count | None = None
+    coupling_iterations: kinds.Count = 1
+    coupling_rtol: kinds.Tolerance = 1e-8
+
+    @property
+    def preconditioned(self) -> bool:
+        return self.preconditioner == "bddc"
+
+    @property
+    def iteration_limit(self) -> int:
+        return min(self.max_iterations or (300 if self.preconditioned else 20000), 10**9)
+
+    @property
+    def is_single_pass(self) -> bool:
+        return self.scheme != "monolithic" and self.coupling_iterations == 1
+
+
+class OutputTable(Table):
+    every: kinds.Natural | None = None
+    checkpoint_every: kinds.Natural = 0
+    checkpoint_seconds: kinds.Positive = 300.0
+    closed_form: Literal["terzaghi", "mandel", "barry-mercer", "cryer", "footing", "well"] | None = None
+
+
+class Tables(Table):
+    """A whole case."""
+
+    mesh: MeshTable
+    constants: dict[str, kinds.Number] = Field(default_factory=dict)
+    fields: dict[str, FieldSpec] = Field(default_factory=dict)
+    material: MaterialTable = Field(default_factory=MaterialTable)
+    region: dict[str, RegionTable] = Field(default_factory=dict)
+    boundary: dict[str, BoundaryTable] = Field(default_factory=dict)
+    source: SourceTable = Field(default_factory=SourceTable)
+    well: list[WellTable] = Field(default_factory=list)
+    initial: InitialTable = Field(default_factory=InitialTable)
+    exact: ExactTable | None = None
+    time: TimeTable
+    solver: SolverTable = Field(default_factory=SolverTable)
+    probes: dict[str, kinds.Point] = Field(default_factory=dict)
+    output: OutputTable = Field(default_factory=OutputTable)
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        if self.time.method == "bdf2" and self.solver.is_single_pass:
+            raise ValueError(
+                "time.method: one pass of a split is first order, so bdf2 needs the monolithic scheme, "
+                "or solver.coupling_iterations above 1"
+            )
+        derived = {
+            "source.body_force": self.source.body_force,
+            "source.fluid": self.source.fluid,
+            "well": self.well or None,
+            "initial.pressure": self.initial.pressure,
+            "initial.state": None if self.initial.state == "equilibrium" else self.initial.state,
+            "initial.reset_displacement": self.initial.reset_displacement or None,
+        }
+        for key, value in derived.items():
+            if self.exact is not None and value is not None:
+                raise ValueError(
+                    f"{key}: sources and initial data follow from [exact]; remove one of the two"
+                )
+        return self

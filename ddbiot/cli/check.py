@@ -1,0 +1,47 @@
+"""Validate a case, and print its regions, boundaries, unknowns and the memory to expect."""
+
+import argparse
+
+from ddbiot.cli import options
+from ddbiot.runtime import computing, world
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_case(parser)
+
+
+def main(arguments: argparse.Namespace) -> None:
+    comm = world()
+    from ddbiot.cli.display import describe
+    from ddbiot.errors import show_point
+    from ddbiot.model.memory import show_bytes
+    from ddbiot.model.problem import Problem
+    from ddbiot.parallel import abort_on_uncaught_exception, largest, total
+
+    abort_on_uncaught_exception()
+    with computing():
+        problem = Problem(options.read_case(comm, arguments.case, arguments.set), comm)
+    part, tables = problem.part, problem.tables
+    lines = [
+        f"{arguments.case}: valid",
+        describe(problem),
+        f"extent: {show_point(part.lower)} to {show_point(part.upper)}",
+    ]
+    lines.append("regions:")
+    for name, mask in (part.mesh.cell_groups | problem.regions).items():
+        keys = ", ".join(tables.region[name].given()) if name in tables.region else "no table"
+        lines.append(f"  {name}: {total(comm, mask.sum()):.0f} cells; {keys}")
+    if lines[-1] == "regions:":
+        lines[-1] += " none, [material] applies everywhere"
+    lines.append("boundaries:")
+    groups = {name: part.group_facets(name) for name in part.mesh.facet_groups}
+    for name, facets in (groups | problem.boundary.selections).items():
+        keys = ", ".join(tables.boundary[name].given()) if name in tables.boundary else "no table of its own"
+        lines.append(f"  {name}: {total(comm, len(facets)):.0f} facets; {keys}")
+    lines.append(
+        f"  what is not given is {'traction-free and sealed' if tables.exact is None else 'taken from [exact]'}"
+    )
+    each, whole = (show_bytes(float(combine(comm, problem.expected_bytes))) for combine in (largest, total))
+    lines.append(f"memory: about {each} per rank" + f" at most, {whole} in all" * (comm.size > 1))
+    if comm.rank == 0:
+        print("\n".join(lines))

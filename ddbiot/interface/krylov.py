@@ -1,0 +1,70 @@
+"""The PETSc KSP over the distributed multipliers."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ddbiot.arrays import Array
+from ddbiot.interface.petsc import configure, petsc
+from ddbiot.parallel import Comm
+
+_LONGEST_RESTART = 2000
+
+
+class _Shell:
+    """Lets PETSc call a function of NumPy arrays as a matrix or as a preconditioner."""
+
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        self._function = function
+
+    def apply(self, _: Any, source: Any, target: Any) -> None:
+        target.array[:] = self._function(source.array_r)
+
+    mult = apply
+
+
+class Krylov:
+    """CG, or GMRES without restarts, measuring the residual that is not preconditioned."""
+
+    def __init__(
+        self,
+        comm: Comm,
+        prefix: str,
+        size: int,
+        operator: Callable[[Array], Array],
+        preconditioner: Callable[[Array], Array] | None,
+        *,
+        is_symmetric: bool,
+        rtol: float,
+        max_iterations: int,
+    ) -> None:
+        library = petsc(comm)
+        self._matrix = library.Mat().createPython(((size, None),) * 2, _Shell(operator), comm=comm)
+        self._matrix.setUp()
+        self._solution, self._load = self._matrix.createVecs()
+        self._ksp = ksp = library.KSP().create(comm)
+        ksp.setOperators(self._matrix)
+        ksp.setTolerances(rtol=rtol, atol=0.0, divtol=1e30, max_it=max_iterations)
+        shell = ksp.getPC()
+        shell.setType("none" if preconditioner is None else "python")
+        if preconditioner is not None:
+            shell.setPythonContext(_Shell(preconditioner))
+        defaults: dict[str, Any] = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned"}
+        if not is_symmetric:
+            defaults |= {
+                "ksp_type": "gmres",
+                "ksp_gmres_restart": min(max_iterations, _LONGEST_RESTART),
+                "ksp_gmres_cgs_refinement_type": "refine_always",
+            }
+        configure(ksp, prefix, defaults, takes_unprefixed=True)
+        self.rtol, _, _, self.max_iterations = ksp.getTolerances()
+
+    def solve(self, load: Array, reduction: float, max_iterations: int) -> tuple[Array, int]:
+        """Try to reduce the residual by a factor, from a zero guess. Returns the iterations too."""
+        self._ksp.setTolerances(rtol=reduction, max_it=max_iterations)
+        self._load.array[:] = load
+        self._ksp.solve(self._load, self._solution)
+        return self._solution.array_r.copy(), self._ksp.getIterationNumber()
+
+    def close(self) -> None:
+        for item in (self._ksp, self._solution, self._load, self._matrix):
+            item.destroy()

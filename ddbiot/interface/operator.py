@@ -1,0 +1,39 @@
+"""The interface operator: the sum of the subdomains' Schur complements."""
+
+import numpy as np
+
+from ddbiot.arrays import Array
+from ddbiot.interface.exchange import Layout, Neighbourhood
+from ddbiot.subdomain.dense import symmetric_product
+
+
+class Operator:
+    """C S C for a diagonal scale C: symmetric, positive on displacements and negative on pressures."""
+
+    def __init__(
+        self, neighbourhood: Neighbourhood, schur: list[Array], signs: Array, units: Array | None
+    ) -> None:
+        """Scales `schur` in place: by `units` (facet, unknown), or else to a unit diagonal."""
+        self.neighbourhood = neighbourhood
+        sizes = [(face.facets.stop - face.facets.start) * len(signs) for face in neighbourhood.faces]
+        self.layout = layout = Layout(neighbourhood, sizes)
+        self.blocks = {subdomain: schur[subdomain] for subdomain in layout.spans}
+        self.signs = np.tile(signs, layout.local_size // len(signs))
+        diagonals = [np.empty(0), *(block.diagonal() for block in self.blocks.values())]
+        self.diagonal = layout.spread(np.abs(layout.collect(np.concatenate(diagonals))))
+        """Of S itself. Like `signs` and `scale`, a local vector."""
+        self.scale = self.diagonal**-0.5 if units is None else units.ravel()
+        for subdomain, span in layout.spans.items():
+            self.blocks[subdomain] *= self.scale[span]
+            self.blocks[subdomain] *= self.scale[span, None]
+
+    def apply(self, owned: Array) -> Array:
+        local = self.layout.spread(owned)
+        for subdomain, span in self.layout.spans.items():
+            local[span] = symmetric_product(self.blocks[subdomain], local[span])
+        return self.layout.collect(local)
+
+    def face_block(self, subdomain: int, face: int) -> slice:
+        """A face's rows in its subdomain's matrix."""
+        run, start = self.layout.runs[face], self.layout.spans[subdomain].start
+        return slice(run.start - start, run.stop - start)

@@ -1,0 +1,53 @@
+"""Starting PETSc on first use, and giving a KSP its options."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from mpi4py import MPI
+
+from ddbiot.errors import InputError
+from ddbiot.parallel import Comm
+
+
+def petsc(comm: Comm, options: Sequence[str] = ()) -> Any:
+    """The PETSc module, started with these command-line options if it is not yet running.
+
+    Starting is collective, so where only some of the world's ranks take part, each starts alone.
+    """
+    import petsc4py
+
+    is_world = comm.size == MPI.COMM_WORLD.size
+    if "petsc4py.PETSc" not in sys.modules:
+        petsc4py.init(
+            ["ddbiot", "-no_signal_handler", *options], comm=MPI.COMM_WORLD if is_world else MPI.COMM_SELF
+        )
+    from petsc4py import PETSc
+
+    return PETSc
+
+
+def configure(ksp: Any, prefix: str, defaults: dict[str, Any], takes_unprefixed: bool = False) -> None:
+    """Apply the user's options with the KSP's prefix, else perhaps those without one, else the defaults."""
+    library = petsc(ksp.comm)
+    options = library.Options()
+    given = options.getAll()
+    if takes_unprefixed:
+        defaults = defaults | {
+            key: options.getString(key) for key in given if key.startswith(("ksp_", "pc_"))
+        }
+    added = {prefix + key: value for key, value in defaults.items() if prefix + key not in given}
+    for key, value in added.items():
+        options[key] = value or None
+    try:
+        ksp.setOptionsPrefix(prefix)
+        ksp.setFromOptions()
+        ksp.setUp()
+    except library.Error as error:
+        cause = str(error).strip().splitlines()[-1].removeprefix(f"[{library.COMM_WORLD.rank}]").strip()
+        raise InputError(
+            f"PETSc could not set up the '{prefix}' solver; check its options: {cause}"
+        ) from None
+    finally:
+        for key in added:
+            del options[key]

@@ -1,0 +1,78 @@
+"""Choosing what BDDC keeps continuous across each face.
+
+For each field: the face's rigid-body moments or mean pressure, and the eigenvectors of
+
+    (S̃ᵢ⁻¹ + S̃ⱼ⁻¹) v = θ (Sᵢ⁻¹ + Sⱼ⁻¹) v    with θ > THRESHOLD,
+
+where S is the face's block of a subdomain's matrix and S̃ the Schur complement onto the face. The
+eigenvectors find channels, stiff inclusions, near incompressibility and a subdomain's loose parts.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from ddbiot.arrays import Array
+from ddbiot.interface.operator import Operator
+from ddbiot.subdomain.dense import SHIFT, shifted_factor
+
+THRESHOLD = 3.0
+
+
+def primal_constraints(operator: Operator, moments: dict[float, Array]) -> dict[int, Array]:
+    """Orthonormal rows for each face, each on one field. `moments` has the fixed ones by field sign."""
+    neighbourhood, layout = operator.neighbourhood, operator.layout
+    rows: dict[int, list[Array]] = {}
+    for sign, fixed in moments.items():
+        pencils = _pencils(operator, sign)
+        leaving = {
+            face: pencils.pop(face) for face in list(pencils) if not neighbourhood.faces[face].is_owner
+        }
+        for face, other in neighbourhood.swap(leaving).items():
+            run = layout.runs[face]
+            field = operator.signs[run] == sign
+            known = fixed[neighbourhood.faces[face].facets].reshape(field.sum(), -1)
+            basis = _basis(
+                known * operator.scale[run][field, None], _eigenvectors(*(pencils.pop(face) + other))
+            )
+            block = np.zeros((basis.shape[1], len(field)))
+            block[:, field] = basis.T
+            rows.setdefault(face, []).append(block)
+    owned = {face: np.concatenate(blocks) for face, blocks in rows.items()}
+    return owned | neighbourhood.swap(owned)
+
+
+def _pencils(operator: Operator, sign: float) -> dict[int, Array]:
+    """This side's S̃⁻¹ and S⁻¹, stacked, for each face."""
+    pencils = {}
+    for subdomain, faces in operator.neighbourhood.by_subdomain.items():
+        field = np.flatnonzero(operator.signs[operator.layout.spans[subdomain]] == sign)
+        matrix = operator.blocks[subdomain].take(field, axis=0).take(field, axis=1)
+        matrix *= sign
+        inverse = _inverse(matrix)
+        for face in faces:
+            rows = operator.face_block(subdomain, face)
+            own = slice(*np.searchsorted(field, (rows.start, rows.stop)))
+            alone = inverse if len(faces) == 1 else _inverse(matrix[own, own].copy())
+            pencils[face] = np.stack([inverse[own, own], alone])
+    return pencils
+
+
+def _inverse(matrix: Array) -> Array:
+    return shifted_factor(matrix, np.ones(len(matrix)), SHIFT * np.abs(matrix.diagonal())).inverse()
+
+
+def _eigenvectors(floating: Array, clamped: Array) -> Array:
+    scale = clamped.diagonal() ** -0.5
+    for matrix in (floating, clamped):
+        matrix *= scale
+        matrix *= scale[:, None]
+    np.fill_diagonal(clamped, 1 + 1e-13)
+    _, vectors = linalg.eigh(floating, clamped, subset_by_value=(THRESHOLD, np.inf), check_finite=False)
+    return vectors * scale[:, None]
+
+
+def _basis(known: Array, found: Array) -> Array:
+    """An orthonormal basis of the span of both sets of columns."""
+    columns = np.column_stack([known, found])
+    directions, sizes, _ = linalg.svd(columns / np.linalg.norm(columns, axis=0), False, lapack_driver="gesvd")
+    return directions[:, sizes > 1e-6]

@@ -1,0 +1,124 @@
+"""All boundary conditions together: supports, rigid plates, and their data at a given time."""
+
+from itertools import combinations
+
+import numpy as np
+
+from ddbiot.arrays import Array
+from ddbiot.case.schema import Tables
+from ddbiot.errors import InputError, show_point
+from ddbiot.fem.traces import Facets
+from ddbiot.mesh.part import Part
+from ddbiot.model.conditions import Condition, make_condition, select_facets
+from ddbiot.model.scope import Scope
+from ddbiot.parallel import agreed, largest, total
+from ddbiot.subdomain.system import Supports
+
+_PARALLEL = 1e-4
+"""The sine of the angle within which two directions count as one."""
+
+
+class Boundary:
+    """Arrays have a row for each of the part's boundary facets, and components (u, p)."""
+
+    def __init__(self, tables: Tables, part: Part, scope: Scope) -> None:
+        self._part, dim = part, part.dim
+        self.geometry = Facets(part.mesh.points, part.facet_vertices[part.boundary])
+        self.selections = {
+            name: select_facets(name, table, part, scope) for name, table in tables.boundary.items()
+        }
+        with agreed(part.comm):
+            self.conditions = [
+                make_condition(f"boundary.{name}.{key}", key, value, self.selections[name], part, scope)
+                for name, table in tables.boundary.items()
+                for key, value in table.given().items()
+                if key not in ("on", "where")
+            ]
+            for key, value in tables.exact or ():
+                is_given = self._gram(self.conditions).diagonal(axis1=1, axis2=2) > 0
+                bare = ~(is_given[:, dim] if key == "pressure" else is_given[:, :dim].any(axis=1))
+                self.conditions.append(
+                    make_condition(f"exact.{key}", key, value, part.boundary[bare], part, scope)
+                )
+            self._plates = [condition for condition in self.conditions if condition.kind == "plate"]
+            holding = [condition for condition in self.conditions if condition.kind != "natural"]
+            gram = self._gram(holding)
+            self._inverse = np.linalg.pinv(gram, _PARALLEL**2 / 4, hermitian=True)
+            self.supports = Supports(part.boundary, gram @ self._inverse)
+            self._check_conflicts(gram)
+        self.varies = bool(largest(part.comm, any(condition.values.varies for condition in self.conditions)))
+        self.plate_motions = [self._plate_motion(plate) for plate in self._plates]
+        """For each plate, the traces of a unit displacement along its outward normal."""
+
+    def values(self, time: float) -> tuple[Array, Array, Array]:
+        """Prescribed traces, the moments of traction and outward flux, and the plates' forces."""
+        dim = self._part.dim
+        given = {kind: np.zeros((len(self._inverse), dim + 1, dim)) for kind in ("essential", "natural")}
+        for condition in self.conditions:
+            if condition.kind != "plate":
+                given[condition.kind][self._rows(condition)] += condition.values.at(time)
+        forces = np.array([plate.values.at(time)[0] for plate in self._plates])
+        return (
+            self._inverse @ given["essential"],
+            given["natural"] * self.geometry.area[:, None, None],
+            forces,
+        )
+
+    def _rows(self, condition: Condition) -> Array:
+        return np.searchsorted(self._part.boundary, condition.facets)
+
+    def _gram(self, conditions: list[Condition]) -> Array:
+        gram = np.zeros((len(self._part.boundary), *[self._part.dim + 1] * 2))
+        for condition in conditions:
+            gram[self._rows(condition)] += condition.directions.swapaxes(1, 2) @ condition.directions
+        return gram
+
+    def _check_conflicts(self, held_gram: Array) -> None:
+        """Displacements must act on independent directions; a load, at right angles to all else."""
+        dim = self._part.dim
+        rank = np.rint(np.einsum("fii->f", self.supports.held))
+        is_clamped = np.einsum("fii->f", self.supports.held[:, :dim, :dim]) > dim - 0.5
+        for first, second in combinations(self.conditions, 2):
+            _, here, there = np.intersect1d(
+                first.facets, second.facets, assume_unique=True, return_indices=True
+            )
+            rows = self._rows(first)[here]
+            overlap = _overlap(first.directions[here], second.directions[there])
+            kinds = {first.kind, second.kind}
+            if kinds == {"essential"}:
+                clash = overlap > 1 - _PARALLEL**2 / 2
+            elif kinds == {"natural"}:
+                clash = overlap > _PARALLEL
+            else:
+                pushes = _overlap(first.loaded[here], second.loaded[there]) > _PARALLEL
+                clash = pushes | ((overlap > _PARALLEL) & is_clamped[rows])
+            if clash.any():
+                self._refuse([first.label, second.label], rows[clash][0])
+        for row in np.flatnonzero(np.rint(np.einsum("fii->f", held_gram)) > rank)[:1]:
+            facet = self._part.boundary[row]
+            solid = [c for c in self.conditions if facet in c.facets and c.directions[0, :, :dim].any()]
+            self._refuse([condition.label for condition in solid], row)
+
+    def _refuse(self, labels: list[str], row: int) -> None:
+        raise InputError(
+            f"{' and '.join(labels)} set two conditions on one component, on the facet at "
+            f"{show_point(self.geometry.centre[row])}; remove one, or narrow them with 'where'"
+        )
+
+    def _plate_motion(self, plate: Condition) -> Array:
+        comm, rows = self._part.comm, self._rows(plate)
+        normals = self.geometry.normal[rows]
+        mean = total(comm, normals.sum(axis=0)) / total(comm, len(rows))
+        if largest(comm, np.abs(normals - mean).max(initial=0)) > 10 * _PARALLEL:
+            raise InputError(
+                f"{plate.label}: a plate's facets must all face one way; narrow it to a flat part"
+            )
+        motion = np.zeros((len(self._inverse), self._part.dim + 1, self._part.dim))
+        motion[rows, :-1, 0] = normals
+        return motion
+
+
+def _overlap(first: Array, second: Array) -> Array:
+    """Per facet, the cosine of the least angle between two sets of orthonormal directions."""
+    products = first @ second.swapaxes(1, 2)
+    return np.linalg.norm(products, 2, axis=(1, 2)) if products.size else np.zeros(len(products))

@@ -1,0 +1,124 @@
+"""From `[mesh]` to each rank's subdomains."""
+
+from collections.abc import Callable
+from math import prod
+from pathlib import Path
+
+import numpy as np
+
+from ddbiot.case.schema import MeshTable, SolverTable
+from ddbiot.errors import InputError
+from ddbiot.mesh.box import Box, bisected_blocks, grid_blocks
+from ddbiot.mesh.part import Part, Piece, deal, rank_of
+from ddbiot.mesh.shapes import SHAPES
+from ddbiot.model import memory
+from ddbiot.parallel import Comm, agreed
+
+
+def build_part(
+    comm: Comm, table: MeshTable, solver: SolverTable, folder: Path, notice: Callable[[str], None]
+) -> Part:
+    """A box is generated in place. Any other mesh is read and cut on rank 0, and dealt out."""
+    wanted = solver.subdomains or comm.size
+    if _count(wanted) < comm.size:
+        notice(
+            f"solver.subdomains gives {_count(wanted)} for {comm.size} ranks; using one subdomain per rank"
+        )
+        wanted = comm.size
+    count = _count(wanted)
+    budget = memory.Budget(comm, solver)
+    box = None if table.file is not None else _box(table, notice)
+    if box is not None:
+        _check_counts(wanted, box.shape.dim, box.cell_count, comm.size)
+        budget.require_box(box, count)
+        if solver.partition == "auto":
+            blocks = _blocks(box, wanted)
+            if len(blocks) == count:
+                mine = np.flatnonzero(rank_of(np.arange(count), count, comm.size) == comm.rank)
+                return Part(comm, box.piece({int(number): blocks[number] for number in mine}), count)
+    whole = None
+    with agreed(comm):
+        if comm.rank == 0:
+            whole = _whole(
+                box,
+                table,
+                folder,
+                budget,
+                notice,
+                count if solver.partition == "graph" else wanted,
+                comm.size,
+            )
+    return Part(comm, deal(comm, whole, count), count)
+
+
+def _count(subdomains: int | list[int]) -> int:
+    return prod(subdomains) if isinstance(subdomains, list) else subdomains
+
+
+def _box(table: MeshTable, notice: Callable[[str], None]) -> Box:
+    assert table.origin and table.size and table.cells and table.cell_type
+    shape = table.cell_type
+    if shape == "hexahedron" and table.perturb:
+        notice("perturbed hexahedra are not parallelepipeds, so each is split into six tetrahedra")
+        shape = "tetrahedron"
+    return Box(table.origin, table.size, table.cells, SHAPES[shape], table.perturb or 0.0, table.refine)
+
+
+def _blocks(box: Box, wanted: int | list[int]) -> list[tuple[range, ...]]:
+    if not isinstance(wanted, list):
+        return bisected_blocks(tuple(map(range, box.bricks)), wanted)
+    if any(count > size for count, size in zip(wanted, box.bricks, strict=True)):
+        raise InputError(
+            f"solver.subdomains: {wanted} has more subdomains than cells along an axis of {list(box.bricks)}; "
+            "use fewer subdomains or a finer mesh"
+        )
+    return grid_blocks(box.bricks, wanted)
+
+
+def _check_counts(wanted: int | list[int], dim: int, cells: int, ranks: int) -> None:
+    if isinstance(wanted, list) and len(wanted) != dim:
+        raise InputError(
+            f"solver.subdomains: the mesh is {dim}D, so give one count or {dim}, not {len(wanted)}"
+        )
+    if _count(wanted) > cells:
+        fewer = "ranks" if ranks > cells else "subdomains"
+        raise InputError(
+            f"solver.subdomains: there are more subdomains ({_count(wanted)}) than cells ({cells}); "
+            f"use fewer {fewer} or a finer mesh"
+        )
+
+
+def _whole(
+    box: Box | None,
+    table: MeshTable,
+    folder: Path,
+    budget: memory.Budget,
+    notice: Callable[[str], None],
+    wanted: int | list[int],
+    ranks: int,
+) -> Piece:
+    # These modules are slow to import, and a box cut into blocks needs none of them.
+    from ddbiot.case.datafiles import locate
+    from ddbiot.mesh import partition
+    from ddbiot.mesh.read import read_mesh
+    from ddbiot.mesh.refine import refine
+
+    if box is not None:
+        mesh = box.piece({0: tuple(map(range, box.bricks))}).mesh
+    else:
+        assert table.file and table.scale
+        mesh, notices = read_mesh(locate(table.file, folder), table.scale)
+        for text in notices:
+            notice(text)
+        budget.require_cells(mesh, len(mesh.cells) << (mesh.dim * table.refine))
+        for _ in range(table.refine):
+            mesh = refine(mesh)
+    _check_counts(wanted, mesh.dim, len(mesh.cells), ranks)
+    graph = partition.cell_graph(mesh)
+    if isinstance(wanted, list):
+        labels = partition.partition_slabs(mesh, wanted)
+    else:
+        labels = partition.partition_graph(graph, wanted)
+    return Piece(
+        mesh, np.arange(len(mesh.points)), np.arange(len(mesh.cells)), labels, partition.bodies(graph)
+    )

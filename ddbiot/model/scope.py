@@ -1,0 +1,211 @@
+"""Evaluating a case's values (numbers, expressions, arrays, functions) at points of a rank's cells."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ddbiot.arrays import Array
+from ddbiot.case.expression import Node, number, prepare
+from ddbiot.case.fields import CellField, FieldSpec, GridField, TimeTable, load_field
+from ddbiot.case.parser import parse
+from ddbiot.case.values import Names
+from ddbiot.errors import InputError, SolveError, show_point, suggest
+from ddbiot.mesh.part import Part
+from ddbiot.parallel import on_root
+
+_AXES = ("x", "y", "z")
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A value at fixed points: `at(t)` gives (point, ...)."""
+
+    at: Callable[[float], Array]
+    varies: bool
+    """Whether it may depend on time."""
+
+
+class Scope:
+    """The names that expressions may use, bound to one rank's part of the mesh."""
+
+    def __init__(self, part: Part, names: Names, specs: dict[str, FieldSpec], folder: Path) -> None:
+        self._part, self._names, self.dim = part, names, part.dim
+        self._fields: dict[str, GridField | TimeTable | Array] = {}
+        for name, spec in specs.items():
+            field = on_root(part.comm, lambda: load_field(name, spec, folder))  # noqa: B023
+            self._fields[name] = self._per_cell(name, field) if isinstance(field, CellField) else field
+
+    def node(self, value: Any) -> Node | None:
+        """The expression that a value is, if it is one."""
+        if isinstance(value, str):
+            return parse(value, self._names.constants, self._names.in_space + self._names.in_time)
+        return number(value) if isinstance(value, float) else value if isinstance(value, Node) else None
+
+    def is_uniform(self, value: Any) -> bool:
+        """Whether a value is plainly the same everywhere."""
+        nodes = [self.node(item) for item in _flat(value)]
+        return all(node is not None and node.names.isdisjoint(self._names.in_space) for node in nodes)
+
+    def sample(
+        self, label: str, value: Any, points: Array, cells: Array, shapes: Sequence[tuple[int, ...]] = ((),)
+    ) -> Sampled:
+        """Bind a value, with one of the given shapes, to points in the given cells. `label` is its key."""
+        try:
+            inner = self._bind(value, points, cells, shapes)
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from None
+
+        def checked(time: float) -> Array:
+            try:
+                values = inner.at(time)
+                _check_shape(values.shape[1:], shapes, self.dim)
+            except InputError as error:
+                raise InputError(f"{label}: {error}") from None
+            if not np.isfinite(values).all():
+                place = tuple(np.argwhere(~np.isfinite(values))[0])
+                when = f" at t = {time:g}" if inner.varies else ""
+                text = f"{label}: the value is {values[place]} (not finite) at {show_point(points[place[0]])}{when}"
+                raise (SolveError if time > 0 else InputError)(f"{text}; make it defined there")
+            return values
+
+        if inner.varies:
+            return Sampled(checked, True)
+        constant = checked(0.0)
+        return Sampled(lambda _: constant, False)
+
+    def _bind(self, value: Any, points: Array, cells: Array, shapes: Sequence[tuple[int, ...]]) -> Sampled:
+        count = len(points)
+        if callable(value):
+            return _from_function(value, points)
+        if isinstance(value, np.ndarray):
+            is_per_cell = len(value) == self._part.total_cells and value.shape[1:] in shapes
+            if not is_per_cell and value.shape not in shapes:
+                raise InputError(
+                    f"an array of shape {value.shape} does not fit; give one value for each of the "
+                    f"{self._part.total_cells} cells"
+                )
+            values = (
+                value[self._part.cell_ids[cells]]
+                if is_per_cell
+                else np.broadcast_to(value, (count, *value.shape))
+            )
+            return Sampled(lambda _: values, False)
+        nodes = [self.node(item) for item in _flat(value)]
+        shape = _shape(value)
+        if all(node is not None for node in nodes):
+            return self._from_nodes([node for node in nodes if node is not None], shape, points, cells)
+        items = [self._bind(item, points, cells, [s[1:] for s in shapes if s]) for item in value]
+        return Sampled(lambda t: _stacked([item.at(t) for item in items]), any(item.varies for item in items))
+
+    def _from_nodes(self, nodes: list[Node], shape: tuple[int, ...], points: Array, cells: Array) -> Sampled:
+        used = frozenset().union(*(node.names for node in nodes))
+        changing = used.intersection(self._names.in_time)
+        fixed = {name: self._in_space(name, points, cells) for name in used - changing}
+        evaluate = prepare(nodes, fixed, changing)
+        tables = {name: field for name in changing if isinstance(field := self._fields.get(name), TimeTable)}
+
+        def at(time: float) -> Array:
+            now = {"t": np.float64(time), **{name: table.at(time) for name, table in tables.items()}}
+            values = np.empty((len(nodes), len(points)))
+            for row, result in zip(values, evaluate(now), strict=True):
+                row[:] = result
+            return values.T.reshape(len(points), *shape)
+
+        return Sampled(at, bool(changing))
+
+    def _in_space(self, name: str, points: Array, cells: Array) -> Array:
+        if name == "z" and self.dim == 2:
+            raise InputError("the mesh is 2D, so there is no z; its vertical axis is y")
+        if name in _AXES:
+            return np.ascontiguousarray(points[:, _AXES.index(name)])
+        field = self._fields[name]
+        if isinstance(field, GridField):
+            return field.sample(points, self._part.lower, self._part.upper)
+        assert isinstance(field, np.ndarray)
+        return field[cells]
+
+    def _per_cell(self, name: str, field: CellField) -> Array:
+        part = self._part
+        if field.values is not None:
+            if len(field.values) != part.total_cells:
+                raise InputError(
+                    f"fields.{name}: it has {len(field.values)} values, and the mesh {part.total_cells} cells; "
+                    "give one value per cell, or the grid's 'shape'"
+                )
+            return field.values[part.cell_ids]
+        data = part.mesh.cell_data
+        if field.data_name not in data:
+            wanted = str(field.data_name)
+            raise InputError(f"fields.{name}: the mesh has no cell data '{wanted}'; {suggest(wanted, data)}")
+        values = data[field.data_name].reshape(len(part.cell_ids), -1)
+        if values.shape[1] > 1:
+            raise InputError(
+                f"fields.{name}: '{field.data_name}' has {values.shape[1]} components; store each by itself"
+            )
+        return values[:, 0].astype(float)
+
+
+def _flat(value: Any) -> list[Any]:
+    return [leaf for item in value for leaf in _flat(item)] if isinstance(value, list) else [value]
+
+
+def _shape(value: Any) -> tuple[int, ...]:
+    if not isinstance(value, list):
+        return ()
+    inner = {_shape(item) for item in value}
+    if len(inner) != 1:
+        raise InputError("the list is empty, or its entries differ in length")
+    return (len(value), *inner.pop())
+
+
+def _check_shape(shape: tuple[int, ...], shapes: Sequence[tuple[int, ...]], dim: int) -> None:
+    def words(shape: tuple[int, ...]) -> str:
+        return f"{' x '.join(map(str, shape))} values" if shape else "one value"
+
+    if shape not in shapes:
+        raise InputError(f"the mesh is {dim}D, so give {' or '.join(map(words, shapes))}, not {words(shape)}")
+
+
+def _stacked(items: list[Array]) -> Array:
+    if len({item.shape for item in items}) != 1:
+        raise InputError("its entries differ in shape")
+    return np.stack(items, axis=1)
+
+
+def _from_function(function: Callable[..., Any], points: Array) -> Sampled:
+    """Call a function with those of x, y, z and t that it names."""
+    count = len(points)
+    coordinates = dict(zip(_AXES, [*points.T.copy(), np.zeros(count)], strict=False))
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        raise InputError("wrap this function in one with named parameters, as in lambda x: f(x)") from None
+    named = [parameter.name for parameter in parameters if parameter.name in (*_AXES, "t")]
+    for parameter in parameters:
+        if parameter.name not in named and parameter.default is parameter.empty:
+            raise InputError(f"a function's parameters must be named x, y, z or t, not '{parameter.name}'")
+
+    def spread(result: Any) -> Array:
+        if isinstance(result, list | tuple) and not (len(result) == count > 3):
+            return _stacked([spread(item) for item in result])
+        values = np.asarray(result, dtype=float)
+        if values.ndim == 0 and count > 3 and "x" in named and "y" not in named:
+            raise InputError(
+                "x is the array of all points' first coordinates, so a function of it must return an array"
+            )
+        if values.shape[-1:] == (count,):
+            return np.moveaxis(values, -1, 0)
+        return values if values.shape[:1] == (count,) else np.broadcast_to(values, (count, *values.shape))
+
+    def at(time: float) -> Array:
+        arguments = coordinates | {"t": time}
+        return spread(function(**{name: arguments[name] for name in named}))
+
+    if count in (2, 3):  # so few points could be taken for components
+        doubled = _from_function(function, np.tile(points, (2, 1)))
+        return Sampled(lambda time: doubled.at(time)[:count], doubled.varies)
+    return Sampled(at, "t" in named)

@@ -1,0 +1,99 @@
+"""Naming ill-posed cases before any solve: a body free to move, a pressure that nothing fixes."""
+
+import numpy as np
+
+from ddbiot.arrays import Array
+from ddbiot.errors import InputError, show_point
+from ddbiot.fem.cells import Geometry, Material
+from ddbiot.mesh.part import Part
+from ddbiot.model.boundary import Boundary
+from ddbiot.parallel import largest, total
+
+
+class Bodies:
+    """The connected bodies of the mesh, each of which needs supports and a pressure level of its own."""
+
+    def __init__(self, part: Part, geometry: Geometry, boundary: Boundary) -> None:
+        self._part, self._boundary = part, boundary
+        self._of_facet = part.body[part.facet_cell[part.boundary]]
+        volume = self._sums(part.body, geometry.volume)
+        self._centre = self._sums(part.body, geometry.volume[:, None] * geometry.centroid) / volume[:, None]
+        self._radius = self._largest(
+            self._of_facet, np.linalg.norm(boundary.geometry.centre - self._centre[self._of_facet], axis=1)
+        )
+        self._is_drained = self._sums(self._of_facet, boundary.supports.held[:, -1, -1]) > 0.5
+
+    def check_supports(self) -> None:
+        """No rigid motion of the bodies, with the plates following, may satisfy the supports."""
+        dim, boundary, body = self._part.dim, self._boundary, self._of_facet
+        motions = boundary.geometry.rigid_motions(self._centre[body])
+        motions[..., dim:] /= self._radius[body, None, None, None]
+        plates = [-plate[:, :dim, :, None] for plate in boundary.plate_motions]
+        modes, columns = motions.shape[-1], np.concatenate([motions, *plates], axis=-1)
+        resisted = np.einsum("fij,fjkm->fikm", boundary.supports.held[:, :dim, :dim], columns)
+        grams = self._sums(body, np.einsum("fikm,fikn->fmn", resisted, resisted))
+        size = len(grams) * modes
+        whole = np.zeros((size + len(plates),) * 2)
+        for number, gram in enumerate(grams):
+            own = np.r_[number * modes : (number + 1) * modes, size : len(whole)]
+            whole[np.ix_(own, own)] += gram
+        values, vectors = np.linalg.eigh(whole)
+        is_free = values <= 1e-11 + 1e-14 * values[-1]
+        if not is_free.any():
+            return
+        freedom = (vectors[:size, is_free] ** 2).sum(axis=1).reshape(-1, modes)
+        number = int(freedom.sum(axis=1).argmax())
+        ways = [
+            f"move along {axis}"
+            for axis, share in zip("xyz"[:dim], freedom[number], strict=False)
+            if share > 0.999
+        ]
+        ways += ["rotate"] * bool(freedom[number, dim:].sum() > 1e-6)
+        raise InputError(
+            f"boundary: {self._name(number)} is free to {' and '.join(ways or ['slide'])} as a rigid body; "
+            "hold it with a displacement, displacement_x/_y/_z or normal_displacement condition"
+        )
+
+    def check_pressure(self, material: Material, is_steady: bool) -> None:
+        """A sealed body needs storage, or a skeleton that a uniform pressure can deform."""
+        if is_steady and not self._is_drained.all():
+            raise InputError(
+                f"initial.state: the steady pressure in {self._name(int(self._is_drained.argmin()))} is undetermined, "
+                "since it is sealed all round; give a pressure on some boundary"
+            )
+        body, boundary = self._part.body, self._boundary
+        normal = boundary.geometry.normal
+        is_free = np.einsum("fi,fij,fj->f", normal, boundary.supports.held[:, :-1, :-1], normal) < 1 - 1e-8
+        for plate in boundary.plate_motions:
+            is_free |= plate.any(axis=(1, 2))
+        high, low = self._largest(body, material.biot), -self._largest(body, -material.biot)
+        deforms = (high > low) | ((high > 0) & (self._sums(self._of_facet, is_free) > 0))
+        for number in np.flatnonzero(self.is_stiff(material) & ~deforms)[:1]:
+            raise InputError(
+                f"boundary: the pressure in {self._name(number)} is undetermined: it is sealed, has no storage and "
+                "cannot swell; give a pressure on some boundary, or a positive material.storage"
+            )
+
+    def is_stiff(self, material: Material) -> Array:
+        """For each body, whether it is sealed and its fluid incompressible."""
+        return ~self._is_drained & (self._largest(self._part.body, material.storage) == 0)
+
+    def _name(self, number: int) -> str:
+        return (
+            "the body"
+            if len(self._centre) == 1
+            else f"the separate body around {show_point(self._centre[number])}"
+        )
+
+    def _sums(self, body: Array, values: Array) -> Array:
+        sums = np.zeros((self._part.total_bodies, *values.shape[1:]))
+        if len(sums) == 1:
+            sums[0] = values.sum(axis=0)
+        else:
+            np.add.at(sums, body, values)
+        return total(self._part.comm, sums)
+
+    def _largest(self, body: Array, values: Array) -> Array:
+        return largest(
+            self._part.comm, [values[body == k].max(initial=-np.inf) for k in range(self._part.total_bodies)]
+        )

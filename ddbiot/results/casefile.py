@@ -1,0 +1,44 @@
+"""case.toml: the case as it was run, with its defaults filled in."""
+
+from typing import Any
+
+import numpy as np
+import tomli_w
+from pydantic import BaseModel
+
+from ddbiot.model.problem import Problem
+
+HEADER = "# The case as ddbiot ran it, with defaults filled in.\n"
+
+
+def as_run(problem: Problem, every: int) -> dict[str, Any]:
+    """Paths become absolute; functions and large arrays become placeholders that no run accepts."""
+    given = problem.tables
+    tables = _plain(given)
+    tables["region"] = {name: _plain(region.given()) for name, region in given.region.items()}
+    for table in (tables["mesh"], *tables["fields"].values()):
+        if "file" in table:
+            table["file"] = str(problem.case._folder / table["file"])
+    tables["solver"] = {
+        "subdomains": problem.part.subdomains,
+        **tables["solver"],
+        "max_iterations": given.solver.iteration_limit,
+    }
+    tables["output"]["every"] = every
+    if given.exact is None:
+        tables["initial"].setdefault("pressure", 0.0)
+    return {name: table for name, table in tables.items() if table}
+
+
+def to_toml(tables: dict[str, Any]) -> str:
+    return HEADER + tomli_w.dumps(tables)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel | dict):
+        return {str(key): _plain(item) for key, item in dict(value).items() if item is not None}
+    if isinstance(value, np.ndarray):
+        return value.tolist() if value.size <= 9 else f"<array of shape {value.shape}>"
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return f"<function {getattr(value, '__name__', type(value).__name__)}>" if callable(value) else value

@@ -1,0 +1,88 @@
+"""Reading results back as NumPy arrays. Needs no MPI."""
+
+import json
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ddbiot.arrays import Array
+from ddbiot.errors import InputError, suggest
+from ddbiot.results import layout
+
+
+class Results:
+    """A run's results, with cells in the mesh's order. Get one from `load` or `run`."""
+
+    times: Array
+    """Of the stored fields."""
+    names: list[str]
+    """Of the fields and materials."""
+    probes: dict[str, Array]
+    """The columns of probes.csv, with a value for every step."""
+    summary: dict[str, Any]
+    """summary.json; empty if the run has not finished."""
+
+    def __init__(
+        self,
+        times: Array,
+        names: list[str],
+        probes: dict[str, Array],
+        summary: dict[str, Any],
+        read: Callable[[str, int], Array],
+    ) -> None:
+        self.times, self.names, self.probes, self.summary, self._read = times, names, probes, summary, read
+
+    @property
+    def points(self) -> Array:
+        """(vertex, 3)."""
+        return self._read("points", 0)
+
+    @property
+    def cells(self) -> Array:
+        """Vertex numbers, a row per cell. Among quadrilaterals, a triangle's row ends in -1."""
+        return self._read("cells", 0)
+
+    def field(self, name: str, index: int = -1) -> Array:
+        """Values per cell at `times[index]`. Vectors have 3 components and tensors 3 x 3."""
+        if name not in self.names:
+            raise InputError(f"there is no field '{name}'; {suggest(name, self.names)}")
+        values = self._read(name, range(len(self.times))[index])
+        return values.reshape(-1, 3, 3) if values.shape[1:] == (9,) else values
+
+
+def load(folder: str | PathLike[str]) -> Results:
+    """Open a results folder, even while the run goes on. Fields are read when asked for."""
+    root = Path(folder).absolute()
+    if not (root / layout.MESH).exists():
+        raise InputError(f"{folder} holds no results: there is no {layout.MESH} in it")
+    with layout.opened(root / layout.MESH):
+        pass  # refuses a later format
+    try:
+        grids = (
+            ElementTree.parse(root / layout.XDMF).findall("Domain/Grid/Grid")
+            if (root / layout.XDMF).exists()
+            else []
+        )
+        times = np.array([float(time.attrib["Value"]) for grid in grids for time in grid.iter("Time")])
+        files = [
+            dict(reversed(str(item.text).split(":/")) for item in grid.iterfind("Attribute/DataItem"))
+            for grid in grids
+        ]
+        summary = json.loads((root / layout.SUMMARY).read_bytes()) if (root / layout.SUMMARY).exists() else {}
+        columns, rows = layout.read_probes(root / layout.PROBES)
+        probes = dict(zip(columns, np.array(rows, dtype=float).reshape(-1, len(columns)).T, strict=True))
+    except (OSError, ValueError, KeyError, ElementTree.ParseError) as error:
+        raise InputError(f"the results in {folder} are damaged: {error}") from None
+
+    def read(name: str, index: int) -> Array:
+        with layout.opened(root / (layout.MESH if name in ("points", "cells") else files[index][name])) as (
+            file,
+            _,
+        ):
+            return file[name][...]
+
+    return Results(times, list(files[0]) if files else [], probes, summary, read)

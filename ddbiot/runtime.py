@@ -1,0 +1,74 @@
+"""The process's side of a run: its MPI launcher and its BLAS threads. Importing this starts nothing."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
+
+from ddbiot.errors import InputError
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+_LAUNCHERS = {
+    "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
+    "MV2_COMM_WORLD_SIZE": "MV2_COMM_WORLD_RANK",
+    "PMI_SIZE": "PMI_RANK",
+    "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
+}
+
+
+def launched_as() -> tuple[int, int]:
+    """The rank and size that a launcher gave this process, whatever the MPI library makes of it."""
+    for size, rank in _LAUNCHERS.items():
+        if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
+            return int(os.environ[rank]), int(os.environ[size])
+    return 0, 1
+
+
+def is_stray() -> bool:
+    """Whether a launcher started several processes, and this one thinks that it is alone."""
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD.size == 1 < launched_as()[1] and not os.environ.get("DDBIOT_INDEPENDENT")
+
+
+def world() -> Any:
+    """MPI's world, started if need be."""
+    from mpi4py import MPI
+
+    if is_stray():
+        raise InputError(
+            f"{launched_as()[1]} processes were launched, but each thinks it is alone: the launcher and mpi4py "
+            f"({MPI.get_vendor()[0]}) come from different MPIs. Run 'ddbiot doctor' and use that MPI's own mpirun; "
+            "or, if they are meant to be separate runs, set DDBIOT_INDEPENDENT=1"
+        )
+    return MPI.COMM_WORLD
+
+
+def user_chose_threads() -> bool:
+    return any(os.environ.get(name) for name in THREAD_VARIABLES)
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def computing() -> Iterator[None]:
+    """One BLAS thread unless the user chose otherwise; and no warnings for overflow, which is checked for."""
+    import numpy as np
+
+    with ExitStack() as stack:
+        stack.enter_context(np.errstate(all="ignore"))
+        if not user_chose_threads():
+            stack.enter_context(_thread_pools().limit(limits=1))
+        yield

@@ -1,0 +1,88 @@
+"""Warnings about cases that are valid, but probably not what their author meant."""
+
+import numpy as np
+
+from ddbiot.arrays import Array
+from ddbiot.model.conditions import Condition
+from ddbiot.model.problem import Problem
+from ddbiot.parallel import agreed, largest
+from ddbiot.schemes.level import Level
+
+_SUDDEN = (
+    "one pass of the {scheme} split follows a sudden load at t = {time:g}, and its pressure can be off by as much as "
+    "the load; set solver.coupling_iterations = 50, or solver.scheme = 'monolithic'"
+)
+
+
+class Advice:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._is_watching = problem.tables.solver.is_single_pass and problem.boundary.varies
+
+    def at_start(self, level: Level) -> None:
+        problem, state = self._problem, self._problem.tables.initial.state
+        loads = problem.initial_loads
+        is_loaded = largest(
+            problem.comm, any(a.any() for a in (loads.prescribed, loads.natural, loads.plate_forces))
+        )
+        if problem.tables.solver.is_single_pass and state == "undrained" and is_loaded:
+            self._warn_sudden(0.0)
+        elif not problem.loading.varies and self._is_steady(level):
+            hint = (
+                "; for a load that arrives at t = 0, set initial.state = 'undrained'"
+                if state == "equilibrium"
+                else ""
+            )
+            problem.warn(
+                "nothing in this case can change: no load depends on time, and the initial state "
+                f"('{state}') is already in balance with them all{hint}"
+            )
+
+    def before_step(self, start: float, end: float) -> None:
+        if self._is_watching:
+            with agreed(self._problem.comm):
+                conditions = [c for c in self._problem.boundary.conditions if c.values.varies]
+                jumps = any(_jumps(condition, start, end) for condition in conditions)
+            if largest(self._problem.comm, jumps):
+                self._warn_sudden(start)
+
+    def _warn_sudden(self, time: float) -> None:
+        self._is_watching = False
+        self._problem.warn(_SUDDEN.format(scheme=self._problem.tables.solver.scheme, time=time))
+
+    def _is_steady(self, level: Level) -> bool:
+        """Whether each cell's outflow matches its sources, to the rounding of the pressure."""
+        problem, loads = self._problem, self._problem.initial_loads
+        if level.fluid is None:
+            data: list[Array] = [
+                level.pressure,
+                loads.injection,
+                loads.prescribed,
+                loads.natural,
+                problem.loading.fluid_weight,
+            ]
+            return not largest(problem.comm, any(array.any() for array in data))
+        flux = problem.cells.darcy(
+            level.pressure, level.fluid[problem.part.cell_facets], problem.loading.head
+        )
+        outflow = flux[:, :, 0, 0].sum(axis=1)
+        excess = np.abs(outflow - loads.injection) / problem.cells.leakage
+        excess, size = largest(problem.comm, [excess.max(), np.abs(level.pressure).max()])
+        return excess <= 1e-11 * size
+
+
+def _jumps(condition: Condition, start: float, end: float) -> bool:
+    """Whether much of a condition's value arrives within a thousandth of a step."""
+    values = condition.values.at
+    first, last = values(start), values(end)
+    least = 0.05 * max(np.abs(first).max(initial=0), np.abs(last).max(initial=0))
+    for _ in range(10):
+        if not np.abs(last - first).max(initial=0) > least:
+            return False
+        middle = (start + end) / 2
+        between = values(middle)
+        if np.abs(between - first).max() >= np.abs(last - between).max():
+            end, last = middle, between
+        else:
+            start, first = middle, between
+    return bool(np.abs(last - first).max() > least)

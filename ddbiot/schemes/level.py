@@ -1,0 +1,34 @@
+"""The solution at one time, in the compact form that the schemes work with."""
+
+from dataclasses import dataclass
+
+from ddbiot.arrays import Array
+from ddbiot.model.loads import Loads
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One step's mass balance: content + length (∫ div z - ∫ g) = supply, in each cell."""
+
+    loads: Loads
+    length: float
+    supply: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Traces per facet, and values per cell."""
+
+    solid: Array
+    """Displacement traces (facet, axis, k)."""
+    fluid: Array | None
+    """Pressure traces (facet, 1, k), or None before the fluid has had time to move."""
+    pressure: Array
+    solid_pressure: Array
+    """The pressure that the solid is in equilibrium with; the drained split's lags by a step."""
+    content: Array
+    """∫ c₀ p + α tr A(σ + α p I), as the scheme counts it."""
+    stress_content: Array
+    """∫ α tr Aσ: the part of the content that a split takes from the mechanics."""
+    lag: Array | float = 0.0
+    """What `content` has over the content of these very fields: the fixed stress split's error."""

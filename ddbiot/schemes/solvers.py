@@ -1,0 +1,59 @@
+"""The factorized physics that a run holds, and the count of their iterations."""
+
+from dataclasses import dataclass
+
+from ddbiot.arrays import Array
+from ddbiot.interface.exchange import Neighbourhood
+from ddbiot.model.problem import Problem
+from ddbiot.schemes.physics import Physics
+
+
+@dataclass
+class Tally:
+    """Iterations of one physics over the time steps."""
+
+    first: int
+    max: int = 0
+    sum: int = 0
+    solves: int = 0
+
+
+class Solvers:
+    """Keeps one factorization for each role, and replaces it when the step changes."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.neighbourhood = Neighbourhood(problem.part)
+        self.tallies: dict[str, Tally] = {}
+        self.latest: dict[str, int] | None = None
+        """Per physics, the most iterations of a solve in this time step. None before the first."""
+        self.held: dict[str, tuple[float, Physics]] = {}
+
+    def get(self, role: str, name: str, step: float = 0.0, storage: Array | None = None) -> Physics:
+        if role in self.held and abs(self.held[role][0] - step) > 1e-14 * step:
+            self.release(role)
+        if role not in self.held:
+            self.held[role] = (
+                step,
+                Physics(self.problem, self.neighbourhood, name, step, storage, self._count),
+            )
+        return self.held[role][1]
+
+    def release(self, *roles: str) -> None:
+        for role in roles:
+            if role in self.held:
+                self.held.pop(role)[1].close()
+
+    def close(self) -> None:
+        self.release(*self.held)
+        self.neighbourhood.close()
+
+    def _count(self, name: str, iterations: int) -> None:
+        if self.latest is not None:
+            self.latest[name] = max(self.latest.get(name, 0), iterations)
+            tally = self.tallies.setdefault(name, Tally(iterations))
+            tally.max, tally.sum, tally.solves = (
+                max(tally.max, iterations),
+                tally.sum + iterations,
+                tally.solves + 1,
+            )

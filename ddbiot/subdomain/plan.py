@@ -1,0 +1,153 @@
+"""The order of elimination: which patches merge, and which facets each merge removes.
+
+A merge joins two children, each a patch of the level below or a single cell. Its front has the
+`inner` facets that it eliminates (those between the children, and those of its cells on the outer
+boundary), then the `outer` ones that remain. What remains of a subdomain is its interface.
+One plan serves every physics and time step.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from ddbiot.arrays import Array, label_rows, offsets, twins
+from ddbiot.subdomain.dissection import dissect
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Merges of one level whose fronts have the same size."""
+
+    inner: int
+    outer: int
+    children: Array
+    """(merge, 2): numbers among the level's children."""
+    places: Array
+    """(merge, 2, front facet): the facet's place in each child, or -1."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """All merges at one depth. Its children are the merges of the level below, then `cells`."""
+
+    cells: Array
+    batches: list[Batch]
+    eliminated: slice
+    """Its inner facets, in the order of elimination."""
+    fronts: Array
+    """The facets of all its fronts, as places in the order of elimination."""
+
+
+class Plan:
+    """Levels from the cells up to the subdomains, for all of a rank's subdomains together."""
+
+    def __init__(self, centres: Array, subdomain: Array, cell_facets: Array, interface: Array) -> None:
+        """`subdomain` counts from 0; each one's Schur complement follows the order of `interface`."""
+        self.sides = cell_facets.shape[1]
+        facets = cell_facets.max() + 1
+        cell, side = np.nonzero(cell_facets >= 0)
+        other = twins(cell_facets[cell, side])
+        first = np.flatnonzero(other > np.arange(len(other)))
+        depths = dissect(centres, subdomain, np.stack([cell[first], cell[other[first]]]))
+
+        self._interface_place = np.full(facets, -1)
+        self._interface_place[interface] = np.arange(len(interface))
+        self._is_single = np.bincount(cell_facets[cell, side]) == 1
+        self._cell_facets = cell_facets
+        drafts = []
+        below, remaining = np.full(len(centres), -1), np.zeros((3, 0), dtype=np.int64)
+        for patch in reversed(depths):
+            cells = np.flatnonzero((patch >= 0) & (below < 0))
+            parent = np.empty(below.max() + 1, dtype=np.int64)
+            parent[below[below >= 0]] = patch[below >= 0]
+            batches, fronts, inner, merge, remaining = self._merge(parent, remaining, cells, patch[cells])
+            drafts.append((cells, batches, fronts, inner))
+            below = np.where(patch >= 0, merge[patch], -1)
+        self.roots = merge
+        """For each subdomain, its merge in the last level."""
+        self.order = np.concatenate([*(inner for *_, inner in drafts), interface])
+        """The facets in the order of elimination, the interface last."""
+        self.place = np.empty(facets, dtype=np.int64)
+        self.place[self.order] = np.arange(facets)
+        ends = offsets([len(inner) for *_, inner in drafts])
+        self.levels = [
+            Level(cells, batches, slice(start, stop), self.place[fronts])
+            for (cells, batches, fronts, _), (start, stop) in zip(drafts, pairwise(ends), strict=True)
+        ]
+        self.interface = slice(ends[-1], facets)
+        self.collectors = self._collectors()
+        """Per level, then for the interface: sums what the merges below pass up to its facets."""
+
+    def _merge(
+        self, parent: Array, remaining: Array, cells: Array, cell_parent: Array
+    ) -> tuple[list[Batch], Array, Array, Array, Array]:
+        """Lay out one level. `remaining` lists (merge, place, facet) for the level below."""
+        number, side = np.nonzero(self._cell_facets[cells] >= 0)
+        entering = np.stack([len(parent) + number, side, self._cell_facets[cells[number], side]])
+        child, place, facet = np.concatenate([remaining, entering], axis=1)
+        parent = np.concatenate([parent, cell_parent])
+        patches = parent.max() + 1
+        sibling = twins(parent)
+        is_second = ((sibling >= 0) & (sibling < np.arange(len(parent)))).astype(np.int64)
+
+        patch = parent[child]
+        twin = twins(facet)
+        is_shared = (twin >= 0) & (patch[twin] == patch)
+        is_inner = is_shared | (self._is_single[facet] & (self._interface_place[facet] < 0))
+        is_copy = is_shared & (is_second[child] == 1)
+        inner = np.bincount(patch[is_inner & ~is_copy], minlength=patches)
+        outer = np.bincount(patch[~is_inner], minlength=patches)
+        size_class = label_rows(np.column_stack([inner, outer]))
+        by_size = np.argsort(size_class, kind="stable")
+        merge = np.empty(patches, dtype=np.int64)
+        merge[by_size] = np.arange(patches)
+        inner, outer = inner[by_size], outer[by_size]
+
+        listed = np.flatnonzero(~is_copy)
+        within = np.where(is_inner, -2, self._interface_place[facet])[listed] + 2
+        listed = listed[np.argsort(merge[patch[listed]] * (within.max() + 1) + within, kind="stable")]
+        position = np.empty(len(facet), dtype=np.int64)
+        position[listed] = np.arange(len(listed))
+        position[is_copy] = position[twin[is_copy]]
+        places = np.full((2, len(listed)), -1, dtype=np.int32)
+        places[is_second[child], position] = place
+        children = np.zeros((patches, 2), dtype=np.int64)
+        children[merge[parent], is_second] = np.arange(len(parent))
+
+        starts = offsets(inner + outer)
+        batches = [
+            Batch(
+                int(inner[start]),
+                int(outer[start]),
+                children[start:stop],
+                places[:, starts[start] : starts[stop]].reshape(2, stop - start, -1).swapaxes(0, 1),
+            )
+            for start, stop in pairwise(offsets(np.bincount(size_class)))
+        ]
+        kept = listed[~is_inner[listed]]
+        owner = merge[patch[kept]]
+        remaining = np.stack([owner, position[kept] - starts[owner] - inner[owner], facet[kept]])
+        return batches, facet[listed], facet[listed[is_inner[listed]]], merge, remaining
+
+    def _collectors(self) -> list[sparse.csr_matrix]:
+        targets = np.concatenate(
+            [level.fronts[level.fronts >= level.eliminated.stop] for level in self.levels]
+        )
+        layout = (np.ones(len(targets)), targets, np.arange(len(targets) + 1))
+        collector = sparse.csc_matrix(layout, shape=(len(self.order), len(targets))).tocsr()
+        return [collector[rows] for rows in (*(level.eliminated for level in self.levels), self.interface)]
+
+    def level_blocks(self) -> list[int]:
+        """Per level, the size of the factors, in blocks of one facet by one facet."""
+        return [
+            sum(len(b.children) * b.inner * (b.inner + b.outer) for b in level.batches)
+            for level in self.levels
+        ]
+
+    def work_blocks(self) -> list[int]:
+        """Per level, the size of its children's Schur complements; then that of the subdomains'."""
+        results = [sum(len(b.children) * b.outer**2 for b in level.batches) for level in self.levels]
+        cells = [len(level.cells) * self.sides**2 for level in self.levels]
+        return [below + entering for below, entering in zip([0, *results], [*cells, 0], strict=True)]

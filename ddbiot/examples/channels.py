@@ -1,6 +1,6 @@
 """The synthetic fluvial layer of the reservoir example: meandering sand channels in floodplain mud.
 
-`python -m ddbiot.examples.channels > channels.csv` writes it. It is made from a seed, and from no measured data.
+`python -m ddbiot.examples.channels > channels.csv` writes it, from a seed and no measured data.
 """
 
 import numpy as np
@@ -41,7 +41,7 @@ def as_text(seed: int = SEED) -> str:
 
 
 def _meander(random: np.random.RandomState, height: float, half_width: float) -> Array:
-    """A centre line whose heading swings like a sine of its arc length, with drifting period and amplitude."""
+    """A centre line whose heading swings like a sine of its arc length, with a drifting period and size."""
     count, step = 2400, 1 / 600
     drift = gaussian_filter(random.standard_normal((3, count)), (0, 110), mode="wrap")
     drift /= drift.std(axis=1, keepdims=True)

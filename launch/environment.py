@@ -48,7 +48,7 @@ def find_launcher(vendor: str, beside: Path) -> str | None:
     for folder in (str(beside), *os.get_exec_path()):
         for name in ("mpiexec", "mpiexec.openmpi", "mpiexec.mpich"):
             launcher = shutil.which(name, path=folder)
-            if launcher is None or Path(folder, "..", ".ddbiot").exists():
+            if launcher is None:
                 continue
             about = subprocess.run([launcher, "--version"], capture_output=True, text=True).stdout
             if about and ("Open MPI" in about or "OpenRTE" in about) == (vendor == "Open MPI"):

@@ -21,12 +21,12 @@ _SHIELD = ("/bin/sh", "-c", 'trap "" USR1; exec "$@"', "rank")
 """A rank ignores requests until it can honour them, which is why they are repeated."""
 
 
-def start(ranks: str, command: list[str]) -> subprocess.Popen[bytes]:
+def start(ranks: str, command: list[str], blocked: set[signal.Signals]) -> subprocess.Popen[bytes]:
     parent, libc = os.getpid(), ctypes.CDLL(None)
 
     def prepare() -> None:
         signal.signal(signal.SIGHUP, signal.SIG_DFL)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, _AWAITED)
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
         libc.prctl(_PR_SET_PDEATHSIG, signal.SIGHUP)
         if os.getppid() != parent:
             os._exit(1)
@@ -42,7 +42,8 @@ def start(ranks: str, command: list[str]) -> subprocess.Popen[bytes]:
 def main(stop: str, ranks: str, *command: str) -> int:
     signal.pthread_sigmask(signal.SIG_BLOCK, _AWAITED)
     try:
-        launcher = start(ranks, list(command))
+        # A batch system sends SIGTERM to every process of a job, whatever its session.
+        launcher = start(ranks, list(command), {signal.SIGTERM} if stop == "checkpoint" else set())
     except FileNotFoundError:
         print(
             "ddbiot: there is no mpiexec; start the ranks with srun (see docs/clusters.md)", file=sys.stderr

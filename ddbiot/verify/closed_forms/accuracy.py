@@ -1,5 +1,7 @@
 """How far a run is from its closed form, and the same run at another resolution."""
 
+from typing import Any
+
 import numpy as np
 
 from ddbiot.api import Case, Results
@@ -42,19 +44,15 @@ def field_errors(case: Case, results: Results, index: int = -1) -> dict[str, flo
     }
 
 
-def rescaled(case: Case, factor: float) -> Case:
-    """With `factor` times as many steps over the same times and, in a box, as many cells along each axis."""
+def rescaling(case: Case, factor: float) -> dict[str, Any]:
+    """Changes that give `factor` times as many steps and, in a box, as many cells along each axis."""
     mesh, time = case._tables.mesh, case._tables.time
     runs = time.steps or [(time.count or 0, time.step or 0.0)]
     counts = [count * factor for count in (*(count for count, _ in runs), *(mesh.cells or ()))]
     if not all(count >= 1 and abs(count - round(count)) < 1e-9 for count in counts):
         raise ValueError(f"the counts of cells and steps in {case} cannot be multiplied by {factor}")
-    return case.updated(
-        {
-            "time.steps": [[round(count * factor), step / factor] for count, step in runs],
-            "mesh.cells": mesh.cells and [round(count * factor) for count in mesh.cells],
-        }
-    )
+    cells = {"mesh.cells": [round(count * factor) for count in mesh.cells]} if mesh.cells else {}
+    return {"time.steps": [[round(count * factor), step / factor] for count, step in runs], **cells}
 
 
 def _exact(case: Case, points: Array, times: Array) -> Array:

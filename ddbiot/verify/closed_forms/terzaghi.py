@@ -16,7 +16,7 @@ from ddbiot.verify.closed_forms.reading import ROLLER, Reading, Solution, requir
 
 
 def column(media: Sequence[Medium], levels: Array, load: float, heights: Array, times: Array) -> Array:
-    """Pressure and vertical displacement (time, height, 2). Layer i lies from levels[i] up to levels[i + 1]."""
+    """Pressure and vertical displacement (time, height, 2). The layers rise between the `levels`."""
     modulus, biot, mobility, diffusivity, efficiency = (
         np.array([getattr(medium, name) for medium in media])
         for name in ("modulus", "biot", "mobility", "diffusivity", "efficiency")

@@ -1,0 +1,28 @@
+"""`[exact]` at the probes."""
+
+import numpy as np
+
+from ddbiot.arrays import Array
+from ddbiot.case.case import Case
+from ddbiot.case.expression import prepare
+from ddbiot.case.parser import parse
+
+
+def exact_probes(case: Case, times: Array) -> dict[str, Array]:
+    """Pressure and displacement by the columns of probes.csv; none without `[exact]`."""
+    exact = case._tables.exact
+    if exact is None:
+        return {}
+    quantities = ["pressure", "displacement_x", "displacement_y", "displacement_z"]
+    nodes = [
+        parse(str(value), case._names.constants, tuple("xyzt"))
+        for value in (exact.pressure, *exact.displacement)
+    ]
+    columns = {}
+    for name, point in case._tables.probes.items():
+        position = dict(zip("xyz", np.array(point), strict=False))
+        with np.errstate(all="ignore"):
+            histories = prepare(nodes, position, frozenset("t"))({"t": times})
+        for quantity, history in zip(quantities, histories, strict=False):
+            columns[f"{name}.{quantity}"] = np.broadcast_to(history, times.shape)
+    return columns

@@ -1,0 +1,1 @@
+"""The three examples of the paper, computed and set beside its tables."""

@@ -95,12 +95,15 @@ def borrow(venv: Path) -> None:
 
 
 def compile_petsc(venv: Path) -> None:
+    if os.environ.get("DDBIOT_PYTHON") and find_spec("petsc4py"):
+        fail(f"the PETSc of DDBIOT_PYTHON is unfit; '{sys.executable} {ROOT}/launch/probe.py' shows why")
     if not (shutil.which("cc") and shutil.which("make")):
         fail("found no PETSc, and no C compiler and make to build one with; see docs/install.md")
     say("building PETSc with pip, which takes about 20 minutes")
     create(venv, [])
     os.environ["PATH"] = f"{venv / 'bin'}{os.pathsep}{os.environ['PATH']}"
-    has_mpi = shutil.which("mpicc") and shutil.which("mpiexec")
+    trial = "command -v mpiexec && echo '#include <mpi.h>' | mpicc -E -x c -"
+    has_mpi = subprocess.run(["sh", "-c", trial], capture_output=True).returncode == 0
     pip(venv, "numpy", "mpi4py", *([] if has_mpi else ["mpich"]))
     pip(venv, "petsc", "petsc4py")
     found = probe(venv / "bin" / "python")

@@ -18,9 +18,9 @@ fi
 # Open MPI insists on finding ssh even when all ranks are local.
 command -v ssh >/dev/null || export OMPI_MCA_plm_rsh_agent="${OMPI_MCA_plm_rsh_agent-false}"
 
-# For ranks that report their own failures, and that leave this machine only in a batch job.
-quiet_and_local() {
-    export OMPI_MCA_orte_execute_quiet="${OMPI_MCA_orte_execute_quiet-1}"
+# For ranks that stop together, and that leave this machine only in a batch job: no pause before
+# ending them, and no search for fast networks.
+without_delays() {
     export OMPI_MCA_odls_base_sigkill_timeout="${OMPI_MCA_odls_base_sigkill_timeout-0}"
     in_batch_job || export OMPI_MCA_pml="${OMPI_MCA_pml-ob1}"
 }

@@ -13,7 +13,7 @@ LAUNCH = Path(__file__).resolve().parent
 RANKS = 4
 _NARROWING = ("-k", "--deselect", "--ignore", "--lf", "--last-failed")
 _ON_RANKS = [
-    *("sh", "-c", '. "$0"; quiet_and_local; exec "$@"', str(LAUNCH / "mpi.sh")),
+    *("sh", "-c", '. "$0"; without_delays; exec "$@"', str(LAUNCH / "mpi.sh")),
     *(sys.executable, "-I", str(LAUNCH / "supervise.py"), "abort", str(RANKS)),
 ]
 

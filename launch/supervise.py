@@ -7,14 +7,20 @@ as SIGUSR1. On SIGHUP every mpiexec ends its ranks at once; it gets that when th
 
 import ctypes
 import os
+import re
 import signal
 import subprocess
 import sys
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from threading import Thread
 from time import monotonic
 
 _STOPPING = {signal.SIGTERM, signal.SIGINT, signal.SIGUSR1}
 _AWAITED = {*_STOPPING, signal.SIGQUIT, signal.SIGCHLD}
 _PR_SET_PDEATHSIG = 1
+_BANNER = re.compile(rb"^Primary job +terminated normally|one or more processes exited with non-zero status")
+_FORWARDING = re.compile(rb"\S+: Forwarding signal \d+ to job")
 _PAUSE = 2.0
 """Seconds for mpiexec to start its ranks, before which SIGUSR1 would kill it; and between requests."""
 _SHIELD = ("/bin/sh", "-c", 'trap "" USR1; exec "$@"', "rank")
@@ -34,6 +40,7 @@ def start(ranks: str, command: list[str], blocked: set[signal.Signals]) -> subpr
     return subprocess.Popen(
         ["mpiexec", "-n", ranks, *_SHIELD, *command],
         stdin=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
         start_new_session=True,
         preexec_fn=prepare,
     )
@@ -49,6 +56,8 @@ def main(stop: str, ranks: str, *command: str) -> int:
             "ddbiot: there is no mpiexec; start the ranks with srun (see docs/clusters.md)", file=sys.stderr
         )
         return 1
+    relay = Thread(target=pass_on, args=(launcher.stderr,), daemon=True)
+    relay.start()
     is_stopping, due = False, monotonic() + _PAUSE
     while launcher.poll() is None:
         received = signal.sigtimedwait(_AWAITED, max(due - monotonic(), 0) if is_stopping else 3600)
@@ -56,18 +65,35 @@ def main(stop: str, ranks: str, *command: str) -> int:
         if number == signal.SIGQUIT or (number in _STOPPING and stop == "abort"):
             launcher.send_signal(signal.SIGHUP)
             launcher.wait()
+            relay.join(_PAUSE)
             return 128 + number
         is_stopping |= number in _STOPPING
         if is_stopping and monotonic() >= due:
             launcher.send_signal(signal.SIGUSR1)
             due = monotonic() + _PAUSE
-    status = launcher.returncode if launcher.returncode >= 0 else 128 - launcher.returncode
-    if status > 3:
-        hint = (
-            "a rank was killed, perhaps for lack of memory" if status in (9, 137) else "try 'ddbiot doctor'"
-        )
-        print(f"ddbiot: mpiexec ended with status {status}; {hint}", file=sys.stderr)
-    return status
+    relay.join(_PAUSE)
+    return launcher.returncode if launcher.returncode >= 0 else 128 - launcher.returncode
+
+
+def without_banners(lines: Iterable[bytes]) -> Iterator[bytes]:
+    """Drop Open MPI's remarks on exit statuses and signals. Its other banners report real faults."""
+    rule, is_dropping = b"", False
+    for line in lines:
+        is_rule = line.rstrip() == b"-" * 74
+        if is_dropping:
+            is_dropping = not is_rule
+        elif rule and _BANNER.search(line):
+            rule, is_dropping = b"", True
+        elif not _FORWARDING.match(line):
+            yield rule if is_rule else rule + line
+            rule = line if is_rule else b""
+    yield rule
+
+
+def pass_on(lines: Iterable[bytes]) -> None:
+    for text in without_banners(lines):
+        with suppress(OSError):  # keep reading, or mpiexec would block
+            os.write(2, text)
 
 
 if __name__ == "__main__":

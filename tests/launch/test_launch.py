@@ -80,19 +80,20 @@ def test_a_bad_case_gives_one_message(launch):
     assert done.stderr.startswith("ddbiot: absent.toml") and done.stderr.count("\n") == 1
 
 
-def test_sigterm_to_the_group_ends_with_a_checkpoint(launch, tmp_path):
+def test_sigterm_to_every_process_ends_with_a_checkpoint(launch, tmp_path):
     process, checkpoint = begin_endless(launch, tmp_path)
     wait_until(checkpoint.exists)
-    os.killpg(process.pid, signal.SIGTERM)
+    for pid in family(process):
+        os.kill(pid, signal.SIGTERM)
     done = finish(process, 60)
-    assert done.returncode == 3 and "--resume" in done.stderr
+    assert done.returncode == 3 and "--resume" in done.stderr and done.stderr.count("\n") == 1
 
 
 def test_sigint_before_the_ranks_are_up_does_too(launch, tmp_path):
     process, checkpoint = begin_endless(launch, tmp_path)
     wait_until(lambda: b"supervise" in Path(f"/proc/{process.pid}/cmdline").read_bytes())
     wait_until(lambda: len(family(process)) > 1)
-    process.send_signal(signal.SIGINT)
+    os.killpg(process.pid, signal.SIGINT)
     assert finish(process, 60).returncode == 3 and checkpoint.exists()
 
 

@@ -8,7 +8,8 @@ from ddbiot.interface.coarse import CoarseProblem
 from ddbiot.interface.exchange import Layout
 from ddbiot.interface.operator import Operator
 from ddbiot.interface.primal import primal_constraints
-from ddbiot.subdomain.dense import SHIFT, shifted_factor, symmetric_product
+from ddbiot.parallel import agreed
+from ddbiot.subdomain.dense import SHIFT, QuasiDefinite, shifted_factor, symmetric_product
 
 
 class Bddc:
@@ -19,20 +20,13 @@ class Bddc:
         self._layout = operator.layout
         constraints = primal_constraints(operator, moments)
         weights = _deluxe_weights(operator)
-        self._locals = {
-            subdomain: _Local(
-                operator.blocks[subdomain],
-                operator.signs[self._layout.spans[subdomain]],
-                [
-                    (operator.face_block(subdomain, face), constraints[face], weights.pop(face))
-                    for face in faces
-                ],
-            )
-            for subdomain, faces in neighbourhood.by_subdomain.items()
-        }
-        self._primal = Layout(
-            neighbourhood, [len(constraints[face]) for face in range(len(neighbourhood.faces))]
-        )
+        self._locals = {}
+        with agreed(neighbourhood.comm):
+            for subdomain, faces in neighbourhood.by_subdomain.items():
+                span = self._layout.spans[subdomain]
+                data = [(operator.face_block(subdomain, face), constraints[face], weights.pop(face)) for face in faces]
+                self._locals[subdomain] = _Local(operator.blocks[subdomain], operator.signs[span], operator.share[span], data)
+        self._primal = Layout(neighbourhood, [len(constraints[face]) for face in sorted(constraints)])
         matrices = {subdomain: local.coarse_matrix for subdomain, local in self._locals.items()}
         self.coarse = CoarseProblem(neighbourhood.comm, self._primal, matrices)
 
@@ -55,15 +49,10 @@ class OneFace:
     """With two subdomains, BDDC is (S₁ + S₂)⁻¹ whatever its constraints, so factorize just that."""
 
     def __init__(self, operator: Operator) -> None:
-        faces = operator.neighbourhood.faces
-        leaving = {n: operator.blocks[s] for s, (n,) in operator.neighbourhood.by_subdomain.items()}
-        arrived = operator.neighbourhood.swap(
-            {n: block for n, block in leaving.items() if not faces[n].is_owner}
-        )
-        self._factors = [
-            shifted_factor(leaving[face] + other, operator.signs[: len(other)], np.full(len(other), 1e-16))
-            for face, other in arrived.items()
-        ]
+        blocks = _face_blocks(operator)
+        arrived = operator.neighbourhood.to_owners(blocks)
+        with agreed(operator.neighbourhood.comm):
+            self._factors = [_sum_factor(operator, face, blocks[face], other) for face, other in arrived.items()]
 
     def apply(self, residual: Array) -> Array:
         return self._factors[0].solve(residual) if self._factors else residual
@@ -72,21 +61,24 @@ class OneFace:
         self._factors = []
 
 
-def _deluxe_weights(operator: Operator) -> dict[int, Array]:
-    """D = (Sᵢ + Sⱼ)⁻¹ Sᵢ on each face, from the two sides' blocks."""
-    neighbourhood = operator.neighbourhood
-    blocks = {
+def _face_blocks(operator: Operator) -> dict[int, Array]:
+    return {
         face: operator.blocks[subdomain][(operator.face_block(subdomain, face),) * 2]
-        for subdomain, faces in neighbourhood.by_subdomain.items()
+        for subdomain, faces in operator.neighbourhood.by_subdomain.items()
         for face in faces
     }
-    leaving = {face: block for face, block in blocks.items() if not neighbourhood.faces[face].is_owner}
-    weights = {}
-    for face, other in neighbourhood.swap(leaving).items():
-        signs = operator.signs[operator.layout.runs[face]]
-        weights[face] = shifted_factor(blocks[face] + other, signs, np.full(len(signs), 1e-16)).solve(
-            blocks[face]
-        )
+
+
+def _sum_factor(operator: Operator, face: int, own: Array, other: Array) -> QuasiDefinite:
+    return shifted_factor(own + other, operator.signs[operator.layout.runs[face]], np.full(len(own), 1e-16))
+
+
+def _deluxe_weights(operator: Operator) -> dict[int, Array]:
+    """D = (Sᵢ + Sⱼ)⁻¹ Sᵢ on each face, from the two sides' blocks."""
+    neighbourhood, blocks = operator.neighbourhood, _face_blocks(operator)
+    arrived = neighbourhood.to_owners(blocks)
+    with agreed(neighbourhood.comm):
+        weights = {face: _sum_factor(operator, face, own, arrived.pop(face)).solve(own) for face, own in blocks.items()}
     return weights | {face: np.eye(len(other)) - other for face, other in neighbourhood.swap(weights).items()}
 
 
@@ -98,8 +90,7 @@ class _Local:
     three products with the finished matrix, so that is formed once it would have paid for itself.
     """
 
-    def __init__(self, schur: Array, signs: Array, faces: list[tuple[slice, Array, Array]]) -> None:
-        diagonal = np.abs(schur.diagonal())
+    def __init__(self, schur: Array, signs: Array, diagonal: Array, faces: list[tuple[slice, Array, Array]]) -> None:
         root = np.sqrt(diagonal)[:, None]
         anchored = schur.copy()
         bases, changes = [], []

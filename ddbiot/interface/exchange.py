@@ -64,6 +64,10 @@ class Neighbourhood:
             self._graph.Neighbor_alltoallv([outgoing, sent], [incoming, received])
         return incoming
 
+    def to_owners(self, arrays: dict[int, Array]) -> dict[int, Array]:
+        """Take out the arrays of faces that the other side owns, and swap those."""
+        return self.swap({number: arrays.pop(number) for number in list(arrays) if not self.faces[number].is_owner})
+
     def swap(self, arrays: dict[int, Array]) -> dict[int, Array]:
         """Hand arrays across some faces; return those that came the other way, by face."""
         result = {self.twin[number]: array for number, array in arrays.items() if number in self.twin}

@@ -13,16 +13,20 @@ class Operator:
     def __init__(
         self, neighbourhood: Neighbourhood, schur: list[Array], signs: Array, units: Array | None
     ) -> None:
-        """Scales `schur` in place: by `units` (facet, unknown), or else to a unit diagonal."""
+        """Scales `schur` in place: by `units` (facet, unknown), or else to a diagonal of about 1."""
         self.neighbourhood = neighbourhood
         sizes = [(face.facets.stop - face.facets.start) * len(signs) for face in neighbourhood.faces]
         self.layout = layout = Layout(neighbourhood, sizes)
         self.blocks = {subdomain: schur[subdomain] for subdomain in layout.spans}
         self.signs = np.tile(signs, layout.local_size // len(signs))
-        diagonals = [np.empty(0), *(block.diagonal() for block in self.blocks.values())]
-        self.diagonal = layout.spread(np.abs(layout.collect(np.concatenate(diagonals))))
-        """Of S itself. Like `signs` and `scale`, a local vector."""
+        diagonals = np.concatenate([np.empty(0), *(block.diagonal() for block in self.blocks.values())])
+        same_field = signs[:, None] == signs
+        sides = (np.abs(diagonals).reshape(-1, len(signs)) @ (same_field / same_field.sum(axis=0))).ravel()
+        self.diagonal = layout.spread(layout.collect(sides))
+        """Of S, averaged over each facet's field, since single entries can vanish. A local vector."""
         self.scale = self.diagonal**-0.5 if units is None else units.ravel()
+        self.share = sides * self.scale**2
+        """The same diagonal, of this side's scaled matrix alone."""
         for subdomain, span in layout.spans.items():
             self.blocks[subdomain] *= self.scale[span]
             self.blocks[subdomain] *= self.scale[span, None]

@@ -13,6 +13,7 @@ from scipy import linalg
 
 from ddbiot.arrays import Array
 from ddbiot.interface.operator import Operator
+from ddbiot.parallel import agreed
 from ddbiot.subdomain.dense import SHIFT, shifted_factor
 
 THRESHOLD = 3.0
@@ -20,45 +21,49 @@ THRESHOLD = 3.0
 
 def primal_constraints(operator: Operator, moments: dict[float, Array]) -> dict[int, Array]:
     """Orthonormal rows for each face, each on one field. `moments` has the fixed ones by field sign."""
-    neighbourhood, layout = operator.neighbourhood, operator.layout
+    neighbourhood = operator.neighbourhood
     rows: dict[int, list[Array]] = {}
     for sign, fixed in moments.items():
-        pencils = _pencils(operator, sign)
-        leaving = {
-            face: pencils.pop(face) for face in list(pencils) if not neighbourhood.faces[face].is_owner
-        }
-        for face, other in neighbourhood.swap(leaving).items():
-            run = layout.runs[face]
-            field = operator.signs[run] == sign
-            known = fixed[neighbourhood.faces[face].facets].reshape(field.sum(), -1)
-            basis = _basis(
-                known * operator.scale[run][field, None], _eigenvectors(*(pencils.pop(face) + other))
-            )
-            block = np.zeros((basis.shape[1], len(field)))
-            block[:, field] = basis.T
-            rows.setdefault(face, []).append(block)
+        with agreed(neighbourhood.comm):
+            pencils = _pencils(operator, sign)
+        arrived = neighbourhood.to_owners(pencils)
+        with agreed(neighbourhood.comm):
+            for face in list(arrived):
+                run = operator.layout.runs[face]
+                field = operator.signs[run] == sign
+                known = fixed[neighbourhood.faces[face].facets].reshape(field.sum(), -1)
+                found = _eigenvectors(*(pencils.pop(face) + arrived.pop(face)))
+                basis = _basis(known * operator.scale[run][field, None], found)
+                block = np.zeros((basis.shape[1], len(field)))
+                block[:, field] = basis.T
+                rows.setdefault(face, []).append(block)
     owned = {face: np.concatenate(blocks) for face, blocks in rows.items()}
     return owned | neighbourhood.swap(owned)
 
 
 def _pencils(operator: Operator, sign: float) -> dict[int, Array]:
-    """This side's S̃⁻¹ and S⁻¹, stacked, for each face."""
+    """This side's S̃⁻¹ and S⁻¹, stacked, for each face.
+
+    S gets the larger shift, so that a loose part which touches one face only has a large θ as well.
+    """
     pencils = {}
     for subdomain, faces in operator.neighbourhood.by_subdomain.items():
-        field = np.flatnonzero(operator.signs[operator.layout.spans[subdomain]] == sign)
+        span = operator.layout.spans[subdomain]
+        field = np.flatnonzero(operator.signs[span] == sign)
         matrix = operator.blocks[subdomain].take(field, axis=0).take(field, axis=1)
         matrix *= sign
-        inverse = _inverse(matrix)
+        shift = SHIFT * operator.share[span][field]
+        inverse = _inverse(matrix, shift)
         for face in faces:
             rows = operator.face_block(subdomain, face)
             own = slice(*np.searchsorted(field, (rows.start, rows.stop)))
-            alone = inverse if len(faces) == 1 else _inverse(matrix[own, own].copy())
+            alone = _inverse(matrix[own, own].copy(), 1e3 * shift[own])
             pencils[face] = np.stack([inverse[own, own], alone])
     return pencils
 
 
-def _inverse(matrix: Array) -> Array:
-    return shifted_factor(matrix, np.ones(len(matrix)), SHIFT * np.abs(matrix.diagonal())).inverse()
+def _inverse(matrix: Array, shift: Array) -> Array:
+    return shifted_factor(matrix, np.ones(len(matrix)), shift).inverse()
 
 
 def _eigenvectors(floating: Array, clamped: Array) -> Array:

@@ -94,11 +94,11 @@ class InterfaceSolver:
         return local.ravel()[self._layout.owned] / self._scale
 
     def _reference(self, whole: Array, wanted: Array) -> float:
-        parts = [whole @ whole, wanted @ wanted, whole**2 @ self._is_solid]
-        load, change, solid = np.sqrt(total(self._comm, parts))
+        squares = [(part**2).sum(where=rows) for rows in (True, self._is_solid) for part in (whole, wanted)]
+        load, change, *solid = np.sqrt(total(self._comm, squares))
         reference = np.maximum(change, _FLOOR * load)
         if self._is_coupled and self.preconditioner is not None:  # fast flow must not drown out the solid
-            reference = np.clip(1e3 * solid, _FLOOR * load, reference)
+            reference = np.clip(1e3 * max(solid), _FLOOR * max(load, change), reference)
         return float(reference)
 
     def _iterate(

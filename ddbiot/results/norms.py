@@ -15,10 +15,11 @@ from ddbiot.results.recovery import Recovery
 
 NAMES = ("flux", "pressure", "stress", "displacement", "rotation")
 _EXACT = ["flux", "div_flux", "pressure", "stress", "div_stress", "displacement", "rotation"]
+_GAUSS = partial(cell_rule, count=3)
 
 
 class Norms:
-    def __init__(self, problem: Problem, rule: Callable[[Shape], Rule] = partial(cell_rule, count=3)) -> None:
+    def __init__(self, problem: Problem, rule: Callable[[Shape], Rule] = _GAUSS) -> None:
         assert problem.exact is not None
         self._comm, mesh, self._blocks = problem.comm, problem.part.mesh, []
         with agreed(problem.comm):

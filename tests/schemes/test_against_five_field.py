@@ -1,0 +1,83 @@
+"""The hybridized, decomposed solver against a plain assembled one."""
+
+import five_field
+import numpy as np
+import pytest
+from support import SCHEMES, assert_same_fields, block
+
+import ddbiot
+from ddbiot.mesh import partition
+
+SHAPES = {"quadrilateral": 2, "triangle": 2, "hexahedron": 3, "tetrahedron": 3}
+
+
+def small(shape, **solver):
+    tables = block(SHAPES[shape], solver={"rtol": 1e-11, **solver}, time={"step": 0.05, "count": 3})
+    tables["mesh"] |= {"cell_type": shape, "perturb": 0.0 if shape == "hexahedron" else 0.3}
+    if shape == "tetrahedron":
+        tables["mesh"]["cells"] = [2, 2, 2]
+    return tables
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_all_five_fields_agree(shape, scheme):
+    tables = small(shape, scheme=scheme, subdomains=5)
+    results = ddbiot.run(ddbiot.Case(tables))
+    assert max(five_field.differences(results, tables).values()) < 1e-9
+    assert max(results.summary["mass_residual"], results.summary["momentum_residual"]) < 1e-13
+
+
+@pytest.mark.parametrize("permeability", [[0.5, "0.01 + x"], [[0.5, "0.1*y"], ["0.1*y", 0.2]]])
+def test_anisotropic_permeability(permeability):
+    tables = small("quadrilateral", subdomains=3)
+    tables["material"]["permeability"] = permeability
+    assert max(five_field.differences(ddbiot.run(ddbiot.Case(tables)), tables).values()) < 1e-9
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize(
+    "solver",
+    [
+        {"subdomains": 2},
+        {"subdomains": [3, 2]},
+        {"subdomains": 30},
+        {"subdomains": 29},
+        {"subdomains": 3, "partition": "graph"},
+        {"subdomains": 4, "guess": "zero"},
+        {"subdomains": 4, "preconditioner": "none"},
+    ],
+    ids=str,
+)
+def test_the_decomposition_does_not_matter(solver, scheme):
+    whole, cut = (ddbiot.run(ddbiot.Case(small("quadrilateral", scheme=scheme, **s))) for s in ({}, solver))
+    assert_same_fields(cut, whole, 1e-8)
+    assert len(set(cut.field("subdomain"))) == np.prod(solver["subdomains"])
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("count", [2, 3, 6])
+def test_subdomains_may_be_scattered_cells(monkeypatch, shape, scheme, count):
+    def scatter(graph, count):
+        return np.random.default_rng(count).permutation(graph.shape[0]) % count
+
+    whole = ddbiot.run(ddbiot.Case(small(shape, scheme=scheme)))
+    monkeypatch.setattr(partition, "partition_graph", scatter)
+    cut = ddbiot.run(ddbiot.Case(small(shape, scheme=scheme, subdomains=count, partition="graph")))
+    assert_same_fields(cut, whole, 1e-8)
+
+
+def test_mixed_triangles_and_quadrilaterals(tmp_path):
+    import meshio
+
+    tables = small("quadrilateral", subdomains=4)
+    box = ddbiot.run(ddbiot.Case(tables))
+    halved = box.cells[::3]
+    blocks = [("quad", np.delete(box.cells, np.s_[::3], axis=0)), ("triangle", np.vstack([halved[:, :3], halved[:, [0, 2, 3]]]))]
+    meshio.write(tmp_path / "mixed.vtu", meshio.Mesh(box.points, blocks))
+    places = {"left": "x < 1e-9", "right": "x > 1.499", "top": "y > 0.999"}
+    boundary = {name: given | {"where": places[name]} for name, given in tables["boundary"].items()}
+    results = ddbiot.run(ddbiot.Case(tables, mesh={"file": tmp_path / "mixed.vtu"}, boundary=boundary), tmp_path / "out")
+    assert (results.cells[:, 3] < 0).sum() == 20
+    assert max(five_field.differences(results, tables).values()) < 1e-9

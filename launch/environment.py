@@ -90,6 +90,10 @@ def borrow(venv: Path) -> None:
         fail(f"{sys.executable} has {found['mpi']}, but its mpiexec is not on PATH")
     say(f"using PETSc {found['petsc']} and {found['mpi']} of {sys.executable}")
     create(venv, [folder for folder in found["path"] if os.path.isdir(folder)])
+    if found["libmpi"] and Path(found["libmpi"]).parent == Path(sys.prefix, "lib").resolve():
+        # mpi4py's wheels look for the library in the running environment, and else take the system's.
+        setting = f"import os; os.environ.setdefault('MPI4PY_LIBMPI', {found['libmpi']!a})\n"
+        (site_packages(venv) / "ddbiot-mpi.pth").write_text(setting)
     if launcher is not None:
         adopt_launcher(venv, launcher)
 

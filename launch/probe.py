@@ -4,6 +4,7 @@ import json
 import sys
 from glob import glob
 from importlib.util import find_spec
+from pathlib import Path
 
 
 def main() -> None:
@@ -17,7 +18,14 @@ def main() -> None:
     if version < (3, 18) or PETSc.ScalarType is not numpy.float64:
         sys.exit("PETSc is older than 3.18, or not built for real doubles")
     PETSc.Vec().createSeq(1, comm=MPI.COMM_SELF).destroy()
-    print(json.dumps({"mpi": MPI.get_vendor()[0], "petsc": ".".join(map(str, version)), "path": sys.path}))
+    files = (line.split(maxsplit=5)[-1] for line in Path("/proc/self/maps").read_text().splitlines())
+    found = {
+        "mpi": MPI.get_vendor()[0],
+        "libmpi": next((file for file in files if Path(file).name.startswith("libmpi.so")), None),
+        "petsc": ".".join(map(str, version)),
+        "path": sys.path,
+    }
+    print(json.dumps(found))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from ddbiot.interface.exchange import Layout
 from ddbiot.interface.petsc import configure, petsc
 from ddbiot.parallel import Comm
 
+PARALLEL_SOLVERS = ("mumps", "superlu_dist")
 LARGEST_COPIED = 8000
 """Up to this size every rank factorizes its own copy; a larger problem is solved in parallel."""
 
@@ -50,7 +51,7 @@ class CoarseProblem:
 def _default_options(comm: Comm, size: int) -> dict[str, Any]:
     direct = {"ksp_type": "preonly", "pc_type": "lu"}
     if size > LARGEST_COPIED:
-        for package in ("mumps", "superlu_dist"):
+        for package in PARALLEL_SOLVERS:
             if petsc(comm).Sys.hasExternalPackage(package):
                 return direct | {"pc_factor_mat_solver_type": package}
         if comm.size > 1:

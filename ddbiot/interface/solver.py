@@ -37,7 +37,7 @@ class InterfaceSolver:
         emphasis: Array,
     ) -> None:
         """`emphasis` is a weight on each local row's residual."""
-        self._name, self._operator, self.preconditioner = name, operator, preconditioner
+        self._name, self.operator, self.preconditioner = name, operator, preconditioner
         self._layout, self._comm = operator.layout, operator.neighbourhood.comm
         owned = self._layout.owned
         self._scale, self._is_solid = operator.scale[owned], operator.signs[owned] > 0
@@ -57,7 +57,7 @@ class InterfaceSolver:
         )
 
     def apply(self, values: Array) -> Array:
-        return self._weights * self._operator.apply(values)
+        return self._weights * self.operator.apply(values)
 
     def solve(
         self, load: Array, base: Array | None, hint: Array | None, aim: float = 1.0

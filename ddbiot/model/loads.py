@@ -32,6 +32,10 @@ class Loads:
     """Moments of the traction and of the outward flux on the boundary facets."""
     plate_forces: Array
 
+    @property
+    def on_solid_boundary(self) -> list[Array]:
+        return [self.prescribed[:, :-1], self.natural[:, :-1], self.plate_forces]
+
     def without_boundary(self) -> "Loads":
         return replace(
             self, prescribed=0 * self.prescribed, natural=0 * self.natural, plate_forces=0 * self.plate_forces

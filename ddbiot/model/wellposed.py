@@ -41,7 +41,7 @@ class Bodies:
         is_free = values <= 1e-11 + 1e-14 * values[-1]
         if not is_free.any():
             return
-        freedom = (vectors[:size, is_free] ** 2).sum(axis=1).reshape(-1, modes)
+        freedom = (np.linalg.qr(vectors[:size, is_free])[0] ** 2).sum(axis=1).reshape(-1, modes)
         number = int(freedom.sum(axis=1).argmax())
         ways = [
             f"move along {axis}"

@@ -18,6 +18,8 @@ def initial_levels(solvers: Solvers) -> tuple[Level, Level]:
     if state == "undrained":
         rest = _equilibrium(solvers, pressure, None, loads.without_boundary())
         solvers.release("mechanics")
+        if _all_zero(solvers, loads.on_solid_boundary):
+            return rest, rest
         loaded = Monolithic(solvers, 0.0).advance(rest, Step(loads, 0.0, rest.content))
         solvers.release("biot")
         return rest, loaded
@@ -44,7 +46,7 @@ def _flow(solvers: Solvers, pressure: Array, loads: Loads, is_steady: bool) -> t
 def _equilibrium(solvers: Solvers, pressure: Array, fluid: Array | None, loads: Loads) -> Level:
     """The solid in balance with a pressure and loads: Remark 3.1 of the paper."""
     part, cells = solvers.problem.part, solvers.problem.cells
-    data = [pressure, loads.force, loads.prescribed[:, :-1], loads.natural[:, :-1], loads.plate_forces]
+    data = [pressure, loads.force, *loads.on_solid_boundary]
     if _all_zero(solvers, data):
         solid, room = np.zeros((len(part.across), part.dim, part.dim)), np.zeros_like(pressure)
     else:

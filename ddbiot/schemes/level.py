@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ddbiot.arrays import Array
 from ddbiot.model.loads import Loads
+from ddbiot.model.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,3 +35,12 @@ class Level:
     """∫ α tr Aσ: the part of the content that a split takes from the mechanics."""
     lag: Array | float = 0.0
     """What `content` has over the content of these very fields: the fixed stress split's error."""
+
+    def fluid_or_guess(self, problem: Problem) -> Array:
+        """The pressure traces, or else each cell's pressure carried hydrostatically to its facets."""
+        if self.fluid is not None:
+            return self.fluid
+        part, head = problem.part, problem.loading.head
+        traces = np.zeros((len(part.across), part.dim)) if head is None else head[part.facet_cell, part.facet_side]
+        traces[:, 0] += self.pressure[part.facet_cell]
+        return traces[:, None]

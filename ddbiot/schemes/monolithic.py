@@ -52,9 +52,7 @@ class Monolithic:
         cells, dim = self._problem.cells, self._problem.part.dim
         base = hint = start.solid
         if step.length:
-            base = hint = np.concatenate(
-                [start.solid, 0 * start.solid[:, :1] if start.fluid is None else start.fluid], axis=1
-            )
+            base = hint = np.concatenate([start.solid, start.fluid_or_guess(self._problem)], axis=1)
             if is_first:
                 base = hint.copy()
                 base[:, dim] = 0

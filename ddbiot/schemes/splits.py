@@ -44,9 +44,8 @@ class Split:
         return replace(level, solid=solid, solid_pressure=pressure, stress_content=stress_content, lag=lag)
 
     def _flow(self, level: Level, step: Step, is_first: bool) -> Level:
-        base = None if is_first else level.fluid
-        fluid, pressure, _ = self._fluid.solve(
-            step.supply - level.stress_content, step.loads, base, level.fluid
-        )
+        hint = level.fluid_or_guess(self._problem)
+        supply = step.supply - level.stress_content
+        fluid, pressure, _ = self._fluid.solve(supply, step.loads, None if is_first else hint, hint)
         content = self._storage * pressure + level.stress_content
         return replace(level, fluid=fluid, pressure=pressure, content=content, lag=0.0)

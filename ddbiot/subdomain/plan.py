@@ -107,7 +107,7 @@ class Plan:
 
         listed = np.flatnonzero(~is_copy)
         within = np.where(is_inner, -2, self._interface_place[facet])[listed] + 2
-        listed = listed[np.argsort(merge[patch[listed]] * (within.max() + 1) + within, kind="stable")]
+        listed = listed[np.argsort(merge[patch[listed]] * (within.max(initial=0) + 1) + within, kind="stable")]
         position = np.empty(len(facet), dtype=np.int64)
         position[listed] = np.arange(len(listed))
         position[is_copy] = position[twin[is_copy]]

@@ -1,0 +1,84 @@
+"""Run by the launcher on four ranks, which are also split into smaller communicators."""
+
+import five_field
+import numpy as np
+import pytest
+from support import SCHEMES, assert_same_fields, block, difference
+
+import ddbiot
+
+pytestmark = pytest.mark.mpi(min_size=4)
+
+
+@pytest.fixture
+def world():
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD
+
+
+def alone(case):
+    from mpi4py import MPI
+
+    return ddbiot.run(case.updated({"solver.subdomains": 1}), comm=MPI.COMM_SELF)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("ranks", [3, 2, 4])
+@pytest.mark.parametrize("solver", [{}, {"subdomains": 7, "partition": "graph"}], ids=str)
+def test_any_communicator_gives_the_plain_solve(world, ranks, scheme, solver):
+    """With 3, the last rank runs by itself; with 2, two runs go on side by side."""
+    comm = world.Split(world.rank // ranks)
+    tables = block(solver={"scheme": scheme, "rtol": 1e-11, **solver})
+    tables["mesh"]["perturb"] = 0.3
+    results = ddbiot.run(ddbiot.Case(tables), comm=comm)
+    assert results.summary["ranks"] == comm.size
+    comm.Free()
+    if world.rank == 0:
+        assert max(five_field.differences(results, tables).values()) < 1e-9
+
+
+@pytest.mark.parametrize("shape", ["quadrilateral", "hexahedron", "tetrahedron"])
+def test_plates_wells_and_probes_across_ranks(world, tmp_path, shape):
+    dim = 2 if shape == "quadrilateral" else 3
+    changes = {
+        "mesh.cell_type": shape, "mesh.cells": [4] * dim, "boundary.top": {"plate_force": "-1 - t"},
+        "well": [{"at": [0.75, 0.5, 0.4][:dim], "rate": 1}], "probes.c": [0.75, 0.5, 0.4][:dim],
+        "initial.state": "undrained", "source.gravity": [0, 0, -1][-dim:], "material.density": 2, "material.fluid_density": 1,
+    }  # fmt: skip
+    case = ddbiot.Case(block(dim)).updated(changes)
+    together, single = ddbiot.run(case, world.bcast(tmp_path)), alone(case)
+    assert_same_fields(together, single, 1e-6)
+    assert np.array_equal(together.cells, single.cells)
+    assert np.array_equal(together.points, single.points)
+    assert difference(list(together.probes.values()), list(single.probes.values())) < 1e-6
+
+
+def test_each_rank_sees_its_own_cells(world):
+    case = ddbiot.Case(block()).updated({"material.young": np.linspace(5, 9, 30)})
+    with ddbiot.Simulation(case) as run:
+        *_, state = run
+    assert sorted(np.concatenate(world.allgather(state.cell_ids))) == list(range(30))
+    assert state.field("pressure") == pytest.approx(alone(case).field("pressure")[state.cell_ids], rel=1e-6)
+
+
+def test_an_error_on_one_rank_is_raised_on_all():
+    with pytest.raises(ddbiot.InputError, match=r"-1 at \(1.375, 0.9\)"):
+        ddbiot.run(ddbiot.Case(block()).updated({"material.young": "where(x > 1.3 and y > 0.8, -1, 1)"}))
+
+
+def test_fewer_subdomains_than_ranks(world):
+    assert ddbiot.run(ddbiot.Case(block(solver={"subdomains": 2}))).summary["subdomains"] == world.size
+
+
+@pytest.mark.parametrize("has_direct_solver", [True, False])
+def test_a_large_coarse_problem_is_solved_in_parallel(monkeypatch, has_direct_solver):
+    from ddbiot.interface import coarse
+
+    case = ddbiot.Case(block(mesh={"size": [1.5, 1], "cells": [16, 16]}, solver={"subdomains": 16}))
+    copied = ddbiot.run(case)
+    monkeypatch.setattr(coarse, "LARGEST_COPIED", 0)
+    monkeypatch.setattr(coarse, "PARALLEL_SOLVERS", coarse.PARALLEL_SOLVERS * has_direct_solver)
+    shared = ddbiot.run(case)
+    assert_same_fields(shared, copied, 1e-7)
+    assert shared.summary["iterations"]["biot"]["max"] <= copied.summary["iterations"]["biot"]["max"] + 1

@@ -54,7 +54,8 @@ def main(words: list[str]) -> int:
     plain = run_half([], [*workers, *arguments, "-m", f"not mpi{also}"], None)
     print(f"\nMPI tests, on {RANKS} ranks", flush=True)
     options = [*arguments, "-m", f"mpi{also}", "--with-mpi", "-n", "0", "-o", "cache_dir=.pytest_cache/mpi"]
-    mpi = run_half(_ON_RANKS, options, float(os.environ.get("DDBIOT_MPI_TIMEOUT", 900)))
+    colour = [] if sys.stdout.isatty() else ["--color=no"]  # Open MPI gives its ranks a terminal
+    mpi = run_half(_ON_RANKS, [*colour, *options], float(os.environ.get("DDBIOT_MPI_TIMEOUT", 900)))
 
     both = plain + mpi
     faults = {

@@ -40,10 +40,12 @@ def medium(fields: dict[str, Array], title: str) -> "Figure":
 
 def convergence(rows: list[dict[str, Any]]) -> "Figure":
     """Example 1's errors in the paper's measure, with a row of panels for each of its tables."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
     from ddbiot.results.plots import canvas
 
     title = "Example 1, errors in the paper's measure: ours as lines, the paper's as marks"
-    figure, panels = canvas.grid(len(published.EXAMPLE1) * len(FIELDS), len(FIELDS), (2.9, 2.2), title)
+    figure, panels = canvas.grid(len(published.EXAMPLE1) * len(FIELDS), len(FIELDS), (3.1, 2.2), title)
     free = iter(panels)
     for step, storage in published.EXAMPLE1:
         for name in FIELDS:
@@ -57,6 +59,11 @@ def convergence(rows: list[dict[str, Any]]) -> "Figure":
                 axes.loglog(cells, paper, marker, color=colour, fillstyle="none")
             axes.set_xticks(cells, [f"1/{n}" for n in cells])
             axes.set_xticks([], minor=True)
+            axes.yaxis.set(
+                major_locator=LogLocator(subs=(1, 2, 5)),
+                major_formatter="{x:g}",
+                minor_formatter=NullFormatter(),
+            )
             axes.set(title=f"{name}, Δt = {step:g}, c₀ = {storage:g}", xlabel="h")
     panels[0].legend()
     return figure

@@ -107,7 +107,7 @@ def iterations(names: list[str]) -> None:
     header("example", *(f"{scheme}: {', '.join(map(str, counts))}" for scheme in SCHEMES))
     for name in names:
         table = example(name)._tables.time
-        lengths = [step for _, step in table.steps] if table.steps else [table.step]
+        lengths = [step for _, step in table.steps or [(1, table.step or 0.0)]]
         steps = [[1, step] for step in sorted({min(lengths), max(lengths)})]
         changes = {"time": {"steps": steps}, "solver.guess": "zero"}
         most: dict[str, list[int]] = {scheme: [] for scheme in SCHEMES}
@@ -138,7 +138,8 @@ def launched(name: str, changes: dict[str, Any]) -> Iterator[ddbiot.Results]:
     """A run on 2 ranks of their own, so that its time and memory are its own."""
     settings = [f"--set={key}={json.dumps(value)}" for key, value in changes.items()]
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "ddbiot", "run", examples.path(name), "--output", folder, *settings]
+        case = str(examples.path(name))
+        command = [sys.executable, "-m", "ddbiot", "run", case, "--output", folder, *settings]
         subprocess.run(
             ["mpiexec", "-n", "2", *command], check=True, stdout=subprocess.DEVNULL, env=ENVIRONMENT
         )

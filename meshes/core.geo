@@ -10,7 +10,7 @@ Circle(2) = {2, 1, 3};
 Line(3) = {3, 1};
 Curve Loop(1) = {1:3};
 Plane Surface(1) = {1};
-made[] = Extrude {0, 0, 100} { Surface{1}; };
+made[] = Extrude {0, 0, 100} { Surface{1}; Layers{10}; };  // layers keep the facets of the sleeve upright
 
 Physical Volume("rock") = {made[1]};
 Physical Surface("pedestal") = {1};

@@ -31,14 +31,12 @@ def configure(ksp: Any, prefix: str, defaults: dict[str, Any], takes_unprefixed:
     """Apply the user's options with the KSP's prefix, else perhaps those without one, else the defaults."""
     library = petsc(ksp.comm)
     options = library.Options()
-    given = options.getAll()
-    if takes_unprefixed:
-        defaults = defaults | {
-            key: options.getString(key) for key in given if key.startswith(("ksp_", "pc_"))
-        }
-    added = {prefix + key: value for key, value in defaults.items() if prefix + key not in given}
+    for key in options.getAll():  # these copies stay, since PETSc looks some options up at each solve
+        if takes_unprefixed and key.startswith(("ksp_", "pc_")) and not options.hasName(prefix + key):
+            options[prefix + key] = options.getString(key) or None
+    added = {prefix + key: value for key, value in defaults.items() if not options.hasName(prefix + key)}
     for key, value in added.items():
-        options[key] = value or None
+        options[key] = value
     try:
         ksp.setOptionsPrefix(prefix)
         ksp.setFromOptions()

@@ -55,7 +55,7 @@ class Plan:
         self._interface_place = np.full(facets, -1)
         self._interface_place[interface] = np.arange(len(interface))
         self._is_single = np.bincount(cell_facets[cell, side]) == 1
-        self._cell_facets = cell_facets
+        self.cell_facets = cell_facets
         drafts = []
         below, remaining = np.full(len(centres), -1), np.zeros((3, 0), dtype=np.int64)
         for patch in reversed(depths):
@@ -84,8 +84,8 @@ class Plan:
         self, parent: Array, remaining: Array, cells: Array, cell_parent: Array
     ) -> tuple[list[Batch], Array, Array, Array, Array]:
         """Lay out one level. `remaining` lists (merge, place, facet) for the level below."""
-        number, side = np.nonzero(self._cell_facets[cells] >= 0)
-        entering = np.stack([len(parent) + number, side, self._cell_facets[cells[number], side]])
+        number, side = np.nonzero(self.cell_facets[cells] >= 0)
+        entering = np.stack([len(parent) + number, side, self.cell_facets[cells[number], side]])
         child, place, facet = np.concatenate([remaining, entering], axis=1)
         parent = np.concatenate([parent, cell_parent])
         patches = parent.max() + 1

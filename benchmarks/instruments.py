@@ -1,0 +1,78 @@
+"""Measurements from inside a run, printed as JSON by rank 0.
+
+    instruments.py bandwidth|traffic CASE.toml
+"""
+
+import json
+import os
+import sys
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from mpi4py import MPI
+
+import ddbiot
+from ddbiot.interface.petsc import petsc
+from ddbiot.model.memory import peak_bytes
+
+WORLD = MPI.COMM_WORLD
+
+
+def timed(work: Any) -> float:
+    WORLD.Barrier()
+    began = perf_counter()
+    work()
+    WORLD.Barrier()
+    return perf_counter() - began
+
+
+def bandwidth(run: ddbiot.Simulation) -> dict[str, float]:
+    """Steps, in turn with reading the factors themselves twice, on all ranks at once, as fast as BLAS can."""
+    run.step()
+    factors = run._stepper.solvers.held["biot"][1].system.factor._storage
+    matrix = factors[: len(factors) // 1024 * 1024].reshape(-1, 1024)
+    ways = [lambda: factors @ factors, lambda: matrix @ matrix[0], lambda: matrix[:, 0].copy() @ matrix]
+    times = [(timed(run.step), *map(timed, ways)) for _ in range(15)]
+    step, *reads = map(median, zip(*times, strict=True))
+    return {"step": step, "stream": 2 * min(reads), "bytes": WORLD.allreduce(factors.nbytes)}
+
+
+def traffic(run: ddbiot.Simulation) -> dict[str, float]:
+    """What one more iteration costs each rank, from solves stopped after 2 and after 6."""
+    run.step()
+    solvers, log = run._stepper.solvers, petsc(WORLD).Log
+    interface = solvers.held["biot"][1].interface
+    graph, sent = solvers.neighbourhood._graph, np.zeros(2)
+
+    class Counting:
+        def Neighbor_alltoallv(self, outgoing: Any, incoming: Any) -> None:
+            sent[:] += np.count_nonzero(outgoing[1]), outgoing[0].nbytes
+            graph.Neighbor_alltoallv(outgoing, incoming)
+
+    def counts(iterations: int) -> np.ndarray:
+        interface._krylov.solve(np.random.default_rng(0).normal(size=len(interface.operator.layout.owned)), 0, iterations)
+        inside = log.Event("KSPSolve").getPerfInfo()
+        return np.array([*sent, inside["numMessages"], inside["numReductions"]])
+
+    log.begin()
+    solvers.neighbourhood._graph = Counting()
+    first, second, third = counts(2), counts(2), counts(6)
+    solvers.neighbourhood._graph = graph
+    each = np.max(WORLD.allgather((third - 2 * second + first) / 4), axis=0)
+    memory = WORLD.allgather(peak_bytes() / 1e6)
+    return dict(zip(("messages", "bytes", "coarse_messages", "reductions"), each, strict=True)) | {
+        "iterations": solvers.tallies["biot"].first,
+        "coarse": interface.preconditioner.coarse.size,
+        "megabytes": max(memory),
+        "root_megabytes": memory[0],
+    }
+
+
+with ddbiot.Simulation(sys.argv[2]) as simulation:
+    measured = {"bandwidth": bandwidth, "traffic": traffic}[sys.argv[1]](simulation)
+if WORLD.rank == 0:
+    print(json.dumps(measured))

@@ -27,7 +27,7 @@ in two set-ups:
 - *code*: E = 100 (1 − φ)^2.1 and the flow by GMRES, as in the authors' code. The first step. That code also
   samples materials at quadrature points, which is not copied.
 
-The default solver runs the text's set-up to 1e-8."""
+The default solver runs the text's set-up to 1e-8{longer}."""
 
 
 def reproduce(comm: Comm, quick: bool, layer: dict[str, Array], cells: int = 128) -> Report:
@@ -58,8 +58,10 @@ def reproduce(comm: Comm, quick: bool, layer: dict[str, Array], cells: int = 128
     fields = outcomes["monolithic", "default"].fields
     centres = fields["points"][fields["cells"], :2].mean(axis=1)
     porosity = GridField("porosity", layer["porosity"]).sample(centres, np.zeros(2), np.ones(2))
+    longer = ", and its monolithic run takes all 100 steps, for the figure" if quick else ""
+    set_up = _SET_UP.format(cells=cells, steps=steps, longer=longer)
     return Report(
-        ["## Example 3: a heterogeneous medium", _SET_UP.format(cells=cells, steps=steps), _table(rows)],
+        ["## Example 3: a heterogeneous medium", set_up, _table(rows)],
         rows,
         {
             "materials": partial(figures.medium, fields | {"porosity": porosity}, "Example 3: the medium"),

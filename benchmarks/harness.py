@@ -100,7 +100,9 @@ def table(title: str, *columns: str) -> Callable[..., None]:
     """Print a Markdown table's head, and return the function that prints its rows."""
 
     def row(*cells: Any) -> None:
-        shown = (f"{c:.3g}" if isinstance(c, float) and c < 100 else f"{c:.0f}" if isinstance(c, float) else c for c in cells)
+        shown = (
+            f"{c:.3g}" if isinstance(c, float) and c < 100 else f"{c:.0f}" if isinstance(c, float) else c for c in cells
+        )
         print("| " + " | ".join(map(str, shown)) + " |", flush=True)
 
     print(f"\n{title}\n")

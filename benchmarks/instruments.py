@@ -1,6 +1,6 @@
 """Measurements from inside a run, printed as JSON by rank 0.
 
-    instruments.py bandwidth|traffic CASE.toml
+instruments.py bandwidth|traffic CASE.toml
 """
 
 import json
@@ -33,7 +33,7 @@ def timed(work: Any) -> float:
 def bandwidth(run: ddbiot.Simulation) -> dict[str, float]:
     """Steps, in turn with reading the factors themselves twice, on all ranks at once, as fast as BLAS can."""
     run.step()
-    factors = run._stepper.solvers.held["biot"][1].system.factor._storage
+    factors = run._stepper.solvers.held["biot"][1].system.factor.storage
     matrix = factors[: len(factors) // 1024 * 1024].reshape(-1, 1024)
     ways = [lambda: factors @ factors, lambda: matrix @ matrix[0], lambda: matrix[:, 0].copy() @ matrix]
     times = [(timed(run.step), *map(timed, ways)) for _ in range(15)]
@@ -54,7 +54,9 @@ def traffic(run: ddbiot.Simulation) -> dict[str, float]:
             graph.Neighbor_alltoallv(outgoing, incoming)
 
     def counts(iterations: int) -> np.ndarray:
-        interface._krylov.solve(np.random.default_rng(0).normal(size=len(interface.operator.layout.owned)), 0, iterations)
+        interface._krylov.solve(
+            np.random.default_rng(0).normal(size=len(interface.operator.layout.owned)), 0, iterations
+        )
         inside = log.Event("KSPSolve").getPerfInfo()
         return np.array([*sent, inside["numMessages"], inside["numReductions"]])
 

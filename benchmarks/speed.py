@@ -21,7 +21,9 @@ def ngsolve(dim: int, cells: int, steps: int) -> Outcome:
 
 def peers(_: argparse.Namespace) -> None:
     """Whole processes on 2 cores, against NGSolve and MUMPS."""
-    row = table(peers.__doc__, "work", "rival", "ddbiot s", "rival s", "times faster", "ddbiot MB", "rival MB", "answers differ")
+    row = table(
+        peers.__doc__, "work", "rival", "ddbiot s", "rival s", "times faster", "ddbiot MB", "rival MB", "answers differ"
+    )
     for dim, cells, steps in ((2, 128, 100), (2, 256, 100), (3, 12, 20)):
         case = box([cells] * dim, steps, "triangle" if dim == 2 else "tetrahedron")
         rivals = {"NGSolve": partial(ngsolve, dim, cells, steps)}
@@ -32,12 +34,30 @@ def peers(_: argparse.Namespace) -> None:
             # NGSolve's mesh is a mirror image of ours, with other cell numbers, so compare in sorted order.
             same = gap(np.sort(ours.answer), np.sort(other.answer))
             work = f"{cells}{'²' if dim == 2 else '³'} x {2 if dim == 2 else 6} cells, {steps} steps"
-            row(work, name, ours.seconds, other.seconds, other.seconds / ours.seconds, ours.megabytes, other.megabytes, same)
+            row(
+                work,
+                name,
+                ours.seconds,
+                other.seconds,
+                other.seconds / ours.seconds,
+                ours.megabytes,
+                other.megabytes,
+                same,
+            )
 
 
 def paper(arguments: argparse.Namespace) -> None:
     """Example 3 in 4 x 4 subdomains on 2 ranks, against the paper's algorithm at its tolerance of 1e-6."""
-    columns = ["100 steps: s", "MB", "most iterations", "step: ms", "paper's step: s", "its iterations", "times faster a step", "with set-up"]
+    columns = [
+        "100 steps: s",
+        "MB",
+        "most iterations",
+        "step: ms",
+        "paper's step: s",
+        "its iterations",
+        "times faster a step",
+        "with set-up",
+    ]
     row = table(f"{paper.__doc__} Case: {arguments.case.name}.", "scheme", *columns, "answers differ")
     for scheme in SCHEMES:
         common = (arguments.case, f"solver.scheme={scheme}", "solver.subdomains=[4,4]")
@@ -45,7 +65,9 @@ def paper(arguments: argparse.Namespace) -> None:
         plain = ("solver.preconditioner=none", "solver.guess=zero", "solver.rtol=1e-6")
         theirs = solve(*common, "time.count=3", *plain, rival="paper")
         counts = " + ".join(f"{each['mean']:.0f}" for each in theirs.summary["iterations"].values())
-        whole = (theirs.summary["seconds"]["setup"] + 100 * theirs.per_step) / (ours.summary["seconds"]["setup"] + 100 * ours.per_step)
+        whole = (theirs.summary["seconds"]["setup"] + 100 * theirs.per_step) / (
+            ours.summary["seconds"]["setup"] + 100 * ours.per_step
+        )
         row(scheme, ours.seconds, ours.megabytes, ours.most_iterations, 1e3 * ours.per_step, theirs.per_step, counts,
             theirs.per_step / ours.per_step, whole, gap(short.answer, theirs.answer, 0.05))  # fmt: skip
 
@@ -54,7 +76,9 @@ def bandwidth(_: argparse.Namespace) -> None:
     """One step at 256 x 256 on 2 ranks, against reading the factors twice."""
     row = table(bandwidth.__doc__, "cells", "factors MB", "GB/s", "reading: ms", "step: ms", "ratio")
     for shape in ("triangle", "quadrilateral"):
-        found = json.loads(launch(HERE / "instruments.py", "bandwidth", write_case(box([256, 256], 20, shape)), ranks=2)[1])
+        found = json.loads(
+            launch(HERE / "instruments.py", "bandwidth", write_case(box([256, 256], 20, shape)), ranks=2)[1]
+        )
         step, stream, size = found["step"], found["stream"], found["bytes"]
         row(shape, size / 1e6, 2e-9 * size / stream, 1e3 * stream, 1e3 * step, step / stream)
 
@@ -83,10 +107,21 @@ def subdomains(arguments: argparse.Namespace) -> None:
     }
     for name, (case, counts) in cases.items():
         run = partial(solve, case, "time.count=3", "solver.guess=zero")
-        outcomes = [[run(f"solver.scheme={scheme}", f"solver.subdomains={count}") for count in counts] for scheme in SCHEMES]
+        outcomes = [
+            [run(f"solver.scheme={scheme}", f"solver.subdomains={count}") for count in counts] for scheme in SCHEMES
+        ]
         most = (", ".join(str(outcome.most_iterations) for outcome in each) for each in outcomes)
-        answers = np.array([[outcome.answer for outcome in each] for each in outcomes]).swapaxes(0, 1).reshape(len(counts), 6, -1)
-        row(name, ", ".join(map(str, counts)), *most, max((gap(other, answers[0], 1e-5) for other in answers[1:]), key=float))
+        answers = (
+            np.array([[outcome.answer for outcome in each] for each in outcomes])
+            .swapaxes(0, 1)
+            .reshape(len(counts), 6, -1)
+        )
+        row(
+            name,
+            ", ".join(map(str, counts)),
+            *most,
+            max((gap(other, answers[0], 1e-5) for other in answers[1:]), key=float),
+        )
 
 
 def size(_: argparse.Namespace) -> None:
@@ -117,7 +152,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(known)}")
     default = Path(str(files("ddbiot.examples") / "reservoir.toml"))
-    parser.add_argument("--case", type=lambda text: Path(text).absolute(), default=default, help="Example 3's case file, if you have the SPE10 data")
+    parser.add_argument(
+        "--case",
+        type=lambda text: Path(text).absolute(),
+        default=default,
+        help="Example 3's case file, if you have the SPE10 data",
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(known):
         parser.error(f"there is no benchmark '{min(unknown)}'")

@@ -94,9 +94,7 @@ def schemes(names: list[str]) -> None:
             f"{max(probe_errors(case, results).values()):.3%}" if name in LEVELS else ""
             for case, results in zip(cases, runs, strict=True)
         ]
-        distance = max(
-            probe_distance(split, runs[0], field) for split in runs[1:] for field in ("pressure", "stress")
-        )
+        distance = max(probe_distance(split, runs[0], field) for split in runs[1:] for field in ("pressure", "stress"))
         row(name, runs[0].summary["cells"], *errors, f"{distance:.0e}")
         expect(distance < 1e-5, f"{name}: the splits differ by {distance}")
 
@@ -112,9 +110,7 @@ def iterations(names: list[str]) -> None:
         changes = {"time": {"steps": steps}, "solver.guess": "zero"}
         most: dict[str, list[int]] = {scheme: [] for scheme in SCHEMES}
         for scheme, count in product(SCHEMES, counts):
-            most[scheme].append(
-                most_iterations(ddbiot.run(example(name, changes | ragged(scheme, count))).summary)
-            )
+            most[scheme].append(most_iterations(ddbiot.run(example(name, changes | ragged(scheme, count))).summary))
         row(name, *(", ".join(map(str, found)) for found in most.values()))
         expect(max(map(max, most.values())) <= 25, f"{name}: {most} iterations")
 
@@ -140,9 +136,7 @@ def launched(name: str, changes: dict[str, Any]) -> Iterator[ddbiot.Results]:
     with tempfile.TemporaryDirectory() as folder:
         case = str(examples.path(name))
         command = [sys.executable, "-m", "ddbiot", "run", case, "--output", folder, *settings]
-        subprocess.run(
-            ["mpiexec", "-n", "2", *command], check=True, stdout=subprocess.DEVNULL, env=ENVIRONMENT
-        )
+        subprocess.run(["mpiexec", "-n", "2", *command], check=True, stdout=subprocess.DEVNULL, env=ENVIRONMENT)
         yield ddbiot.load(folder)
 
 
@@ -156,21 +150,15 @@ class Rates:
     def show(self, resolution: float, errors: list[float], form: str = "{:.3%}") -> list[str]:
         if self._before is not None:
             coarser, before = self._before
-            self.latest = [
-                log(a / b) / log(resolution / coarser) for a, b in zip(before, errors, strict=True)
-            ]
+            self.latest = [log(a / b) / log(resolution / coarser) for a, b in zip(before, errors, strict=True)]
         self._before = resolution, errors
         orders = [f"{order:.2f}" for order in self.latest] or [""] * len(errors)
-        return [
-            text for error, order in zip(errors, orders, strict=True) for text in (form.format(error), order)
-        ]
+        return [text for error, order in zip(errors, orders, strict=True) for text in (form.format(error), order)]
 
 
 def probe_distance(first: ddbiot.Results, second: ddbiot.Results, quantity: str) -> float:
     """The largest difference in a quantity over all probes and steps, relative to its peak."""
-    a, b = (
-        np.array([v for key, v in each.probes.items() if f".{quantity}" in key]) for each in (first, second)
-    )
+    a, b = (np.array([v for key, v in each.probes.items() if f".{quantity}" in key]) for each in (first, second))
     return float(np.abs(a - b).max() / np.abs(b).max())
 
 
@@ -208,9 +196,7 @@ def main() -> None:
     tables = {table.__name__: table for table in (convergence, space, time, schemes, iterations)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"{', '.join(tables)}; default: all")
-    parser.add_argument(
-        "--only", nargs="+", choices=examples.names(), default=examples.names(), metavar="EXAMPLE"
-    )
+    parser.add_argument("--only", nargs="+", choices=examples.names(), default=examples.names(), metavar="EXAMPLE")
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - tables.keys():
         parser.error(f"there is no table '{min(unknown)}'")

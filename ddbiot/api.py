@@ -115,9 +115,7 @@ class Simulation:
         if self.finished or self._resources is None:
             raise InputError(f"the simulation {'has reached its end' if self.finished else 'is closed'}")
         with computing():
-            self._show(
-                self._stepper.advance(self._moment, *next(self._problem.grid.after(self._moment.time)))
-            )
+            self._show(self._stepper.advance(self._moment, *next(self._problem.grid.after(self._moment.time))))
         return self.state
 
     def close(self) -> None:

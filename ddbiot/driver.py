@@ -121,9 +121,7 @@ class Run:
         assert self._writer is not None
         with self._progress.timing("setup"):
             moment, stored = self._writer.resume(self._every)
-        self._stepper.solvers.tallies = {
-            name: Tally(**tally) for name, tally in stored.pop("tallies").items()
-        }
+        self._stepper.solvers.tallies = {name: Tally(**tally) for name, tally in stored.pop("tallies").items()}
         stored["seconds"]["setup"] += self._progress.seconds["setup"]
         vars(self._progress).update(stored)
         self._recorded, self._saved, self._saved_at = moment.number, moment.number, monotonic()

@@ -13,9 +13,7 @@ def catching(signals: Iterable[signal.Signals] = STOPPING) -> Iterator[list[int]
     """A list that collects the signals received inside the block. Only the main thread gets any."""
     received: list[int] = []
     is_main = threading.current_thread() is threading.main_thread()
-    earlier = {
-        number: signal.signal(number, lambda n, _: received.append(n)) for number in signals if is_main
-    }
+    earlier = {number: signal.signal(number, lambda n, _: received.append(n)) for number in signals if is_main}
     try:
         yield received
     finally:

@@ -52,9 +52,7 @@ def main(stop: str, ranks: str, *command: str) -> int:
         # A batch system sends SIGTERM to every process of a job, whatever its session.
         launcher = start(ranks, list(command), {signal.SIGTERM} if stop == "checkpoint" else set())
     except FileNotFoundError:
-        print(
-            "ddbiot: there is no mpiexec; start the ranks with srun (see docs/clusters.md)", file=sys.stderr
-        )
+        print("ddbiot: there is no mpiexec; start the ranks with srun (see docs/clusters.md)", file=sys.stderr)
         return 1
     relay = Thread(target=pass_on, args=(launcher.stderr,), daemon=True)
     relay.start()

@@ -22,13 +22,9 @@ class Tally:
     def pytest_runtest_logreport(self, report: Any) -> None:
         is_skipped = report.skipped and not hasattr(report, "wasxfail")
         if self.outcomes.get(report.nodeid, "passed") == "passed" or report.failed:
-            self.outcomes[report.nodeid] = (
-                "failed" if report.failed else "skipped" if is_skipped else "passed"
-            )
+            self.outcomes[report.nodeid] = "failed" if report.failed else "skipped" if is_skipped else "passed"
         if report.failed and self.rank:  # at once, since the other ranks may now wait until the time-out
-            print(
-                f"\nrank {self.rank}: {report.nodeid} failed\n{report.longreprtext[-600:]}", file=sys.stderr
-            )
+            print(f"\nrank {self.rank}: {report.nodeid} failed\n{report.longreprtext[-600:]}", file=sys.stderr)
 
 
 def main(folder: Path, arguments: list[str]) -> int:

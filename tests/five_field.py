@@ -162,7 +162,9 @@ def solve(tables, points, connectivity):
                 if "displacement" in given:
                     load[s + r * n + dofs] += moments(given["displacement"][r])
                 else:
-                    force = moments(given.get("traction", [0] * dim)[r]) + outward[r] * moments(given.get("normal_traction", 0))
+                    force = moments(given.get("traction", [0] * dim)[r]) + outward[r] * moments(
+                        given.get("normal_traction", 0)
+                    )
                     fixed.update(zip(s + r * n + dofs, np.linalg.solve(mass, force), strict=True))
             if "pressure" in given:
                 load[z + dofs] -= moments(given["pressure"])

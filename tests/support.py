@@ -36,9 +36,7 @@ ENVIRONMENT = {
 
 def start(*arguments, ranks=1, cwd=None, env=None, **options):
     """Start Python with the arguments, under the launcher for more than one rank."""
-    launcher = shutil.which(
-        "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    )
+    launcher = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
     command = [*([launcher, "-n", str(ranks)] if ranks > 1 else []), sys.executable, *map(str, arguments)]
     streams = {
         "stdin": subprocess.DEVNULL,
@@ -117,9 +115,7 @@ def difference(first, second):
     return np.abs(np.subtract(first, second)).max() / np.abs(second).max()
 
 
-def assert_same_fields(
-    first, second, tolerance, names=("pressure", "displacement", "rotation", "flux", "stress")
-):
+def assert_same_fields(first, second, tolerance, names=("pressure", "displacement", "rotation", "flux", "stress")):
     """Of two `Results` or `State`s."""
     differences = {name: difference(first.field(name), second.field(name)) for name in names}
     assert max(differences.values()) <= tolerance, differences

@@ -92,13 +92,28 @@ print(json.dumps([seen[300], seen[2000]]))
     assert late[1] == early[1]
 
 
-LAYERS = ["case", "mesh", "fem", "subdomain", "interface", "model", "schemes", "results", "driver", "api", "verify", "cli"]
+LAYERS = [
+    "case",
+    "mesh",
+    "fem",
+    "subdomain",
+    "interface",
+    "model",
+    "schemes",
+    "results",
+    "driver",
+    "api",
+    "verify",
+    "cli",
+]
 
 
 def test_imports_go_one_way():
     for path in (ROOT / "ddbiot").rglob("*.py"):
         layer = path.relative_to(ROOT / "ddbiot").parts[0].removesuffix(".py")
-        modules = {node.module for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)}
+        modules = {
+            node.module for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
+        }
         used = {module.split(".")[1] for module in modules if module.startswith("ddbiot.")}
         if layer in LAYERS:
             assert used.isdisjoint(LAYERS[LAYERS.index(layer) + 1 :]), path

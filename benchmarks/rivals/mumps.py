@@ -47,6 +47,7 @@ class Global:
         self._ksp.setType("preonly")
         self._ksp.getPC().setType("cholesky")
         self._ksp.getPC().setFactorSolverType("mumps")
+        library.Options()["mat_mumps_icntl_7"] = 4  # PORD: the fastest here of its orderings
         self._ksp.setFromOptions()
         self._ksp.setUp()
         self._solution, self._load = matrix.createVecs()

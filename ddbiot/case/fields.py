@@ -75,9 +75,7 @@ def _grid(name: str, spec: FieldSpec, series: Series) -> GridField:
         values = values[spec.layer - 1]
     for key, lengths in (("origin", spec.origin), ("size", spec.size)):
         if lengths is not None and len(lengths) not in (values.ndim, axes):
-            raise InputError(
-                f"`{key}` is {list(lengths)}, but the grid is {values.ndim}D; give a number per axis"
-            )
+            raise InputError(f"`{key}` is {list(lengths)}, but the grid is {values.ndim}D; give a number per axis")
     origin, size = (lengths and lengths[: values.ndim] for lengths in (spec.origin, spec.size))
     return GridField(name, _finite(values, series.source), origin, size)
 
@@ -123,13 +121,9 @@ def _block(series: Series, shape: tuple[int, ...], block: int | None) -> Array:
         raise InputError(f"{counts}{each}; correct `shape` or the data{series.note}")
     if block is None and blocks > 1:
         columns = ", pick a `column`" if series.row_length == blocks else ""
-        raise InputError(
-            f"{counts}; pick one of its {blocks} blocks with `block`{columns}, or correct `shape`"
-        )
+        raise InputError(f"{counts}; pick one of its {blocks} blocks with `block`{columns}, or correct `shape`")
     if block is not None and block > blocks:
-        raise InputError(
-            f"`block` is {block}, but {series.source} holds only {blocks} block(s) of that shape"
-        )
+        raise InputError(f"`block` is {block}, but {series.source} holds only {blocks} block(s) of that shape")
     return values.reshape(blocks, *shape[::-1])[(block or 1) - 1]
 
 

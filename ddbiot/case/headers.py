@@ -124,9 +124,7 @@ def _names(row: Row, model: Row, delimiter: str) -> list[str]:
     return names
 
 
-def _named_header(
-    rows: list[Row], model: Row, delimiter: str, wanted: list[str]
-) -> tuple[Row | None, list[str]]:
+def _named_header(rows: list[Row], model: Row, delimiter: str, wanted: list[str]) -> tuple[Row | None, list[str]]:
     """The row that has all the `wanted` names. A title or a comment may have them too."""
     candidates = []
     for row in rows[:_LONGEST_PREAMBLE] if wanted else []:

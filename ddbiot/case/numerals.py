@@ -98,9 +98,7 @@ def parse_cells(
     return values
 
 
-def _decimal_mark(
-    cells: Sequence[str], place: Callable[[int], str], neighbours: Iterable[str], delimiter: str
-) -> str:
+def _decimal_mark(cells: Sequence[str], place: Callable[[int], str], neighbours: Iterable[str], delimiter: str) -> str:
     if mark := _shown_mark(cells):
         return mark
     index = next((index for index, cell in enumerate(cells) if _TWO_READINGS.fullmatch(cell)), None)

@@ -38,9 +38,7 @@ class Row(NamedTuple):
     is_comment: bool
 
 
-def split_rows(
-    text: str, source: str, columns: Sequence[str | int], decimal: str | None
-) -> tuple[list[Row], str]:
+def split_rows(text: str, source: str, columns: Sequence[str | int], decimal: str | None) -> tuple[list[Row], str]:
     """The rows of `text` that are not empty, and their delimiter, which is " " for any whitespace."""
     lines = list(_lines(plain_characters(text)))
     if lines and (declared := _DECLARED.fullmatch(lines[0][1].lstrip())):

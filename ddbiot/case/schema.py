@@ -47,9 +47,7 @@ class MeshTable(Table):
             raise ValueError("'size', 'cells' and 'origin' must all have 2 entries, or all 3")
         shapes = ("quadrilateral", "triangle") if dim == 2 else ("hexahedron", "tetrahedron")
         if self.cell_type not in (None, *shapes):
-            raise ValueError(
-                f"the 'cell_type' of a {dim}D box is {' or '.join(shapes)}, not {self.cell_type}"
-            )
+            raise ValueError(f"the 'cell_type' of a {dim}D box is {' or '.join(shapes)}, not {self.cell_type}")
         filled = {"origin": origin, "cell_type": self.cell_type or shapes[0], "perturb": self.perturb or 0.0}
         return self.model_copy(update=filled)
 
@@ -126,13 +124,8 @@ class TimeTable(Table):
 
     @model_validator(mode="after")
     def _one_schedule(self) -> Self:
-        if (
-            self.given().keys() - {"method"} not in ({"step", "end"}, {"step", "count"}, {"steps"})
-            or self.steps == []
-        ):
-            raise ValueError(
-                "give 'step' with either 'end' or 'count', or else 'steps = [[count, step], ...]'"
-            )
+        if self.given().keys() - {"method"} not in ({"step", "end"}, {"step", "count"}, {"steps"}) or self.steps == []:
+            raise ValueError("give 'step' with either 'end' or 'count', or else 'steps = [[count, step], ...]'")
         return self
 
 
@@ -202,7 +195,5 @@ class Tables(Table):
         }
         for key, value in derived.items():
             if self.exact is not None and value is not None:
-                raise ValueError(
-                    f"{key}: sources and initial data follow from [exact]; remove one of the two"
-                )
+                raise ValueError(f"{key}: sources and initial data follow from [exact]; remove one of the two")
         return self

@@ -44,9 +44,7 @@ def read_columns(text: str, source: str, columns: Sequence[str | int], decimal: 
         label = f"column '{names[index]}'" if names[index] else f"column {index + 1}"
         cells = [row.cells[index] if index < len(row.cells) else "" for row in layout.data]
         neighbours = (cell for row in layout.data for cell in row.cells)
-        values = parse_cells(
-            cells, lambda row: f"{source}, line {lines[row]}, {label}", decimal, neighbours, delimiter
-        )
+        values = parse_cells(cells, lambda row: f"{source}, line {lines[row]}, {label}", decimal, neighbours, delimiter)
         return Series(values, f"{source}, {label}", _note(layout), lines)
 
     series = [read(index) for index in indices]
@@ -90,9 +88,7 @@ def _read_cells(text: str, source: str, decimal: str | None) -> Series:
     except InputError as error:
         if not headers:
             raise
-        raise InputError(
-            f"{error} (to read one column, set `column` to one of {', '.join(headers)})"
-        ) from None
+        raise InputError(f"{error} (to read one column, set `column` to one of {', '.join(headers)})") from None
     return Series(values, source, _note(layout), lines, headers, length - margin, delimiter != " ")
 
 
@@ -114,9 +110,7 @@ def _check_first_row(layout: Layout, source: str) -> None:
     first = layout.data[0]
     if layout.names:
         return
-    if any(
-        first.cells[at] and not is_number(first.cells[at]) for at in layout.numeric if at < len(first.cells)
-    ):
+    if any(first.cells[at] and not is_number(first.cells[at]) for at in layout.numeric if at < len(first.cells)):
         raise InputError(
             f"{source}, line {first.line}: this may be a title or a damaged row of data; "
             "start it with # if it is a title, or else correct it"
@@ -139,6 +133,4 @@ def _check_comments(rows: list[Row], layout: Layout, source: str) -> None:
 def _note(layout: Layout) -> str:
     if not layout.above:
         return ""
-    return (
-        f" (the data was taken to start on line {layout.data[0].line}, below {layout.above[-1].text[:40]!r})"
-    )
+    return f" (the data was taken to start on line {layout.data[0].line}, below {layout.above[-1].text[:40]!r})"

@@ -39,9 +39,7 @@ def _names(raw: Mapping[str, Any]) -> Names:
             raise InputError(f"{table}: expected a table")
         for name, value in raw.get(table, {}).items():
             if not _NAME.fullmatch(str(name)):
-                raise InputError(
-                    f"{table}.{name}: a name is letters, digits and '_', and starts with a letter"
-                )
+                raise InputError(f"{table}.{name}: a name is letters, digits and '_', and starts with a letter")
             if name in RESERVED or name in constants:
                 raise InputError(f"{table}.{name}: expressions already have a '{name}'; choose another name")
             if table == "constants":
@@ -50,9 +48,7 @@ def _names(raw: Mapping[str, Any]) -> Names:
                 except ValueError as error:
                     raise InputError(f"constants.{name}: {error}") from None
     fields = raw.get("fields", {})
-    timed = [
-        name for name, spec in fields.items() if isinstance(spec, Mapping) and {"time", "times"} & set(spec)
-    ]
+    timed = [name for name, spec in fields.items() if isinstance(spec, Mapping) and {"time", "times"} & set(spec)]
     return Names(constants, ("x", "y", "z", *(name for name in fields if name not in timed)), ("t", *timed))
 
 
@@ -75,9 +71,7 @@ def _keys(place: tuple[Any, ...]) -> list[str]:
     if not place:
         return list(Tables.model_fields)
     annotation = Tables.model_fields[place[0]].annotation
-    models = [
-        m for m in (annotation, *get_args(annotation)) if isinstance(m, type) and issubclass(m, BaseModel)
-    ]
+    models = [m for m in (annotation, *get_args(annotation)) if isinstance(m, type) and issubclass(m, BaseModel)]
     return list(models[0].model_fields) if models else []
 
 

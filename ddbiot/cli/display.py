@@ -53,9 +53,7 @@ class Display:
             ("results", str(folder)),
         ]  # fmt: skip
         self._print(
-            "\n".join(
-                [f"done at t = {summary['time']:g}", *(f"  {name:<13}{text}" for name, text in rows if text)]
-            )
+            "\n".join([f"done at t = {summary['time']:g}", *(f"  {name:<13}{text}" for name, text in rows if text)])
         )
 
     def _print(self, text: str, end: str = "\n") -> None:

@@ -68,15 +68,11 @@ def _packages() -> Iterator[Finding]:
 def _libraries(facts: Facts, failure: str) -> Iterator[Finding]:
     failure = facts.get("error", failure)
     if "mpi4py" not in facts:
-        mend = (
-            "load or install an MPI (Debian: apt-get install openmpi-bin python3-mpi4py), or use launch/run"
-        )
+        mend = "load or install an MPI (Debian: apt-get install openmpi-bin python3-mpi4py), or use launch/run"
         yield "mpi4py", f"does not start: {failure}", mend
         return
     yield "mpi4py", f"{facts['mpi4py']}, on {facts['mpi']}", None
-    one_mpi = (
-        f"build mpi4py and PETSc with the same mpicc: {_REBUILD} --no-binary mpi4py mpi4py petsc petsc4py"
-    )
+    one_mpi = f"build mpi4py and PETSc with the same mpicc: {_REBUILD} --no-binary mpi4py mpi4py petsc petsc4py"
     if len(facts.get("mpi_files", [])) > 1:
         yield "petsc4py", f"brings a second MPI: {' and '.join(facts['mpi_files'])}", one_mpi
     elif "petsc" not in facts:

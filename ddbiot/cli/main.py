@@ -44,9 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = _parser().parse_args(words[:cut])
         arguments.petsc_options = words[cut + 1 :]
         command = _COMMANDS[arguments.command].main if arguments.command else run.demonstrate
-        with catching(
-            (*STOPPING, signal.SIGINT) if arguments.command in (None, "run") else ()
-        ) as arguments.signals:
+        with catching((*STOPPING, signal.SIGINT) if arguments.command in (None, "run") else ()) as arguments.signals:
             return command(arguments) or 0
     except DdbiotError as error:
         if _is_first():
@@ -56,16 +54,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> _Parser:
-    about = (
-        "Biot poroelasticity by domain decomposition. Without a command, runs the bundled reservoir example."
-    )
+    about = "Biot poroelasticity by domain decomposition. Without a command, runs the bundled reservoir example."
     parser = _Parser(prog="ddbiot", description=about, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"ddbiot {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, module in _COMMANDS.items():
-        module.configure(
-            commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
-        )
+        module.configure(commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False))
     return parser
 
 

@@ -49,9 +49,7 @@ def main(arguments: argparse.Namespace) -> None:
     if data and chosen in examples:
         raise InputError(f"--data belongs to example3; {chosen} needs none")
     if data:
-        examples["example3"] = partial(
-            example3.reproduce, layer=on_root(comm, lambda: spe10.read_layer(data))
-        )
+        examples["example3"] = partial(example3.reproduce, layer=on_root(comm, lambda: spe10.read_layer(data)))
     elif chosen == "example3":
         raise InputError(spe10.WHERE)
     on_root(comm, partial(_prepare, folder))

@@ -10,12 +10,8 @@ from ddbiot.runtime import world
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_case(parser)
-    parser.add_argument(
-        "--output", type=Path, metavar="DIR", help="default: a folder here, named after the case"
-    )
-    parser.add_argument(
-        "--resume", action="store_true", help="go on from the folder's checkpoint, if it has one"
-    )
+    parser.add_argument("--output", type=Path, metavar="DIR", help="default: a folder here, named after the case")
+    parser.add_argument("--resume", action="store_true", help="go on from the folder's checkpoint, if it has one")
     parser.add_argument("--overwrite", action="store_true", help="replace the results in the folder")
     parser.epilog = "Options after -- go to PETSc, as in: -- -ksp_monitor"
 
@@ -31,9 +27,7 @@ def main(arguments: argparse.Namespace, replaceable: bool = False) -> None:
     if arguments.petsc_options:
         petsc(comm, arguments.petsc_options)
     case = options.read_case(comm, arguments.case, arguments.set)
-    output = Output(
-        arguments.output or Path(arguments.case.stem), arguments.overwrite, arguments.resume, replaceable
-    )
+    output = Output(arguments.output or Path(arguments.case.stem), arguments.overwrite, arguments.resume, replaceable)
     display = Display(is_shown=comm.rank == 0)
     with Run(case, comm, output) as job:
         display.opening(arguments.case.name, job.problem)

@@ -29,9 +29,7 @@ def _spanning_set(shape: Shape, points: Array) -> Array:
     unit = np.eye(dim)
     fields = [np.outer(factor, axis) for factor in (np.ones(len(points)), *points.T) for axis in unit]
     if not shape.is_simplex:
-        fields += [
-            points[:, [j]] * points * ((dim + 1) * unit[i] - 1) for i, j in permutations(range(dim), 2)
-        ]
+        fields += [points[:, [j]] * points * ((dim + 1) * unit[i] - 1) for i, j in permutations(range(dim), 2)]
     return np.stack(fields, axis=1)
 
 

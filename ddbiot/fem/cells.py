@@ -168,7 +168,5 @@ class Cells:
 def _rows_of(holder: T, which: Array) -> T:
     """A copy of an object whose arrays all have a row per cell, with some rows only."""
     part = copy(holder)
-    vars(part).update(
-        {name: value[which] for name, value in vars(holder).items() if isinstance(value, np.ndarray)}
-    )
+    vars(part).update({name: value[which] for name, value in vars(holder).items() if isinstance(value, np.ndarray)})
     return part

@@ -25,7 +25,9 @@ class Bddc:
             for subdomain, faces in neighbourhood.by_subdomain.items():
                 span = self._layout.spans[subdomain]
                 data = [(operator.face_block(subdomain, face), constraints[face], weights.pop(face)) for face in faces]
-                self._locals[subdomain] = _Local(operator.blocks[subdomain], operator.signs[span], operator.share[span], data)
+                self._locals[subdomain] = _Local(
+                    operator.blocks[subdomain], operator.signs[span], operator.share[span], data
+                )
         self._primal = Layout(neighbourhood, [len(constraints[face]) for face in sorted(constraints)])
         matrices = {subdomain: local.coarse_matrix for subdomain, local in self._locals.items()}
         self.coarse = CoarseProblem(neighbourhood.comm, self._primal, matrices)

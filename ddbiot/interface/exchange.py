@@ -48,9 +48,7 @@ class Neighbourhood:
         """For faces with both sides on this rank, the other side."""
         self.ranks = sorted({face.rank for face in self.faces} - {comm.rank})
         shared_order = [number_of[pair] for pair in sorted(number_of, key=sorted)]
-        self.remote = [
-            [number for number in shared_order if self.faces[number].rank == rank] for rank in self.ranks
-        ]
+        self.remote = [[number for number in shared_order if self.faces[number].rank == rank] for rank in self.ranks]
         """Per neighbouring rank, the faces with it, in an order that both agree on."""
         self._graph = comm.Create_dist_graph_adjacent(self.ranks, self.ranks, reorder=False)
 
@@ -75,9 +73,7 @@ class Neighbourhood:
             return result
         shapes = [[arrays[n].shape if n in arrays else (0,) for n in numbers] for numbers in self.remote]
         coming = self._graph.neighbor_alltoall(shapes)
-        sent, received = (
-            np.array([sum(map(prod, row)) for row in rows], dtype=int) for rows in (shapes, coming)
-        )
+        sent, received = (np.array([sum(map(prod, row)) for row in rows], dtype=int) for rows in (shapes, coming))
         pieces = [arrays[number].ravel() for numbers in self.remote for number in numbers if number in arrays]
         incoming = self.transfer(np.concatenate([np.empty(0), *pieces]), sent, received)
         start = 0

@@ -10,9 +10,7 @@ from ddbiot.subdomain.dense import symmetric_product
 class Operator:
     """C S C for a diagonal scale C: symmetric, positive on displacements and negative on pressures."""
 
-    def __init__(
-        self, neighbourhood: Neighbourhood, schur: list[Array], signs: Array, units: Array | None
-    ) -> None:
+    def __init__(self, neighbourhood: Neighbourhood, schur: list[Array], signs: Array, units: Array | None) -> None:
         """Scales `schur` in place: by `units` (facet, unknown), or else to a diagonal of about 1."""
         self.neighbourhood = neighbourhood
         sizes = [(face.facets.stop - face.facets.start) * len(signs) for face in neighbourhood.faces]

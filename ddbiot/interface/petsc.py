@@ -19,9 +19,7 @@ def petsc(comm: Comm, options: Sequence[str] = ()) -> Any:
 
     is_world = comm.size == MPI.COMM_WORLD.size
     if "petsc4py.PETSc" not in sys.modules:
-        petsc4py.init(
-            ["ddbiot", "-no_signal_handler", *options], comm=MPI.COMM_WORLD if is_world else MPI.COMM_SELF
-        )
+        petsc4py.init(["ddbiot", "-no_signal_handler", *options], comm=MPI.COMM_WORLD if is_world else MPI.COMM_SELF)
     from petsc4py import PETSc
 
     return PETSc
@@ -43,9 +41,7 @@ def configure(ksp: Any, prefix: str, defaults: dict[str, Any], takes_unprefixed:
         ksp.setUp()
     except library.Error as error:
         cause = str(error).strip().splitlines()[-1].removeprefix(f"[{library.COMM_WORLD.rank}]").strip()
-        raise InputError(
-            f"PETSc could not set up the '{prefix}' solver; check its options: {cause}"
-        ) from None
+        raise InputError(f"PETSc could not set up the '{prefix}' solver; check its options: {cause}") from None
     finally:
         for key in added:
             del options[key]

@@ -59,9 +59,7 @@ class InterfaceSolver:
     def apply(self, values: Array) -> Array:
         return self._weights * self.operator.apply(values)
 
-    def solve(
-        self, load: Array, base: Array | None, hint: Array | None, aim: float = 1.0
-    ) -> tuple[Array, int]:
+    def solve(self, load: Array, base: Array | None, hint: Array | None, aim: float = 1.0) -> tuple[Array, int]:
         """The interface traces for a load, all as local vectors, and the iterations taken.
 
         The unknown is the change from `base`, and the tolerance refers to that change's load.
@@ -72,9 +70,7 @@ class InterfaceSolver:
         wanted = whole if base is None else whole - self.apply(start)
         reference = self._reference(whole, wanted)
         if not np.isfinite(reference):
-            raise SolveError(
-                f"the {self._name} solve met values that are not finite; check the sizes of the data"
-            )
+            raise SolveError(f"the {self._name} solve met values that are not finite; check the sizes of the data")
         history = self._history
         if history is not None and hint is not None and not history.count:
             seed = self._owned(hint) - start

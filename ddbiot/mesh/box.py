@@ -45,9 +45,7 @@ class Box:
 
     def piece(self, blocks: dict[int, Block]) -> Piece:
         """The cells of the given subdomains. Cells and vertices are numbered with x fastest."""
-        grids = [
-            np.stack(np.meshgrid(*block[::-1], indexing="ij")[::-1], axis=-1) for block in blocks.values()
-        ]
+        grids = [np.stack(np.meshgrid(*block[::-1], indexing="ij")[::-1], axis=-1) for block in blocks.values()]
         bricks = np.concatenate([grid.reshape(-1, self.shape.dim) for grid in grids])
         lattice = tuple(count + 1 for count in self.bricks)
         pattern = _number(self._pattern(), lattice)

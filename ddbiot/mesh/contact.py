@@ -84,9 +84,7 @@ def _enters(heights: Array) -> Array:
     return near[(entry <= leave).any(axis=1)]
 
 
-def _overlapping_boxes(
-    low: Array, high: Array, cell_low: Array, cell_high: Array
-) -> Iterator[tuple[Array, Array]]:
+def _overlapping_boxes(low: Array, high: Array, cell_low: Array, cell_high: Array) -> Iterator[tuple[Array, Array]]:
     """Batches of the pairs (box, cell) that overlap, from a tree of the cells' bounding boxes."""
     centres = (cell_low + cell_high) / (cell_high - cell_low).mean(axis=0)
     order = cKDTree(centres, leafsize=_BRANCHES, compact_nodes=False, balanced_tree=False).indices

@@ -81,8 +81,7 @@ def resolve_nodes(corners: Array, kinds: Array, numbers: Array, node_tags: Array
     if len(missing):
         row, column = missing[0]
         raise InputError(
-            f"element {numbers[row]} uses node {corners[row, column]}, which is not defined; "
-            "export the mesh again"
+            f"element {numbers[row]} uses node {corners[row, column]}, which is not defined; export the mesh again"
         )
     return found
 

@@ -33,9 +33,7 @@ def read_gmsh(data: bytes) -> Elements:
         nodes = gmsh2.read_nodes(sections)
         table = gmsh2.read_elements(sections)
     if not nodes or not len(table):
-        raise InputError(
-            "there are no nodes or no elements; mesh the geometry (`gmsh -2` or `-3`), then save"
-        )
+        raise InputError("there are no nodes or no elements; mesh the geometry (`gmsh -2` or `-3`), then save")
     if sections.version != "4.1":
         physical, table = table[:, 2], np.delete(table, 2, axis=1)
         tagged = [(tag, members) for tag, members in members_by_value(physical) if tag]
@@ -50,9 +48,7 @@ def read_gmsh(data: bytes) -> Elements:
     return elements if physical is None else _merge_copies(elements, physical)
 
 
-def _name_groups(
-    elements: Elements, tagged: list[tuple[int, Array]], names: dict[tuple[int, int], str]
-) -> None:
+def _name_groups(elements: Elements, tagged: list[tuple[int, Array]], names: dict[tuple[int, int], str]) -> None:
     """Add a group per dimension and physical tag, under its name or else its number."""
     unused = dict(names)
     for tag, members in tagged:

@@ -26,9 +26,7 @@ def locate(part: Part, areas: Array, points: dict[str, list[float]]) -> Hits:
     """`areas` has the cells' outward area vectors; the keys of `points` name them in messages."""
     for label, point in points.items():
         if len(point) != part.dim:
-            raise InputError(
-                f"{label}: the mesh is {part.dim}D, so give {part.dim} coordinates, not {len(point)}"
-            )
+            raise InputError(f"{label}: the mesh is {part.dim}D, so give {part.dim} coordinates, not {len(point)}")
     if not points:
         return Hits(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
     mesh = part.mesh
@@ -44,8 +42,7 @@ def locate(part: Part, areas: Array, points: dict[str, list[float]]) -> Hits:
         beyond = (arms * areas[near]).sum(axis=2) / np.where(lengths > 0, lengths, 1)
         candidates.append((near, beyond.max(axis=1, initial=0)))
     misses = [
-        np.where(beyond <= _REACH * size[near], beyond, np.inf).min(initial=np.inf)
-        for near, beyond in candidates
+        np.where(beyond <= _REACH * size[near], beyond, np.inf).min(initial=np.inf) for near, beyond in candidates
     ]
     nearest = -largest(part.comm, np.negative(misses))
     for (label, point), miss in zip(points.items(), nearest, strict=True):

@@ -32,9 +32,7 @@ class Mesh:
     def blocks(self) -> list[tuple[Shape, Array]]:
         """Each shape that occurs, with the numbers of its cells."""
         corners = (self.cells >= 0).sum(axis=1)
-        found = [
-            (s, np.flatnonzero(corners == len(s.vertices))) for s in SHAPES.values() if s.dim == self.dim
-        ]
+        found = [(s, np.flatnonzero(corners == len(s.vertices))) for s in SHAPES.values() if s.dim == self.dim]
         return [(shape, members) for shape, members in found if len(members)]
 
     def corners(self, shape: Shape, members: Array) -> Array:

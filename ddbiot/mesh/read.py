@@ -48,9 +48,7 @@ def _read_elements(path: Path, data: bytes) -> Elements:
     if suffix in FORMATS:
         return read_foreign(path, data)
     if suffix == ".geo":
-        raise InputError(
-            "this is a geometry, not a mesh; run `gmsh -2` or `gmsh -3` on it, and name the .msh"
-        )
+        raise InputError("this is a geometry, not a mesh; run `gmsh -2` or `gmsh -3` on it, and name the .msh")
     raise InputError("the suffix is not that of a known mesh format: .msh, .inp, " + ", ".join(FORMATS))
 
 
@@ -71,11 +69,7 @@ def _array_elements(points: ArrayLike, cells: ArrayLike) -> Elements:
         coordinates, rows = np.asarray(points), np.asarray(cells)
     except (TypeError, ValueError):
         raise InputError("every row must have the same length; pad a shorter cell with -1") from None
-    if (
-        coordinates.dtype.kind not in "fiu"
-        or coordinates.shape[1:] not in ((2,), (3,))
-        or not coordinates.size
-    ):
+    if coordinates.dtype.kind not in "fiu" or coordinates.shape[1:] not in ((2,), (3,)) or not coordinates.size:
         raise InputError(f"points must be numbers in two or three columns, not of shape {coordinates.shape}")
     if rows.dtype.kind not in "iu" or rows.ndim != 2 or not rows.size:
         raise InputError(f"cells must be a table of integers, not {rows.dtype} of shape {rows.shape}")

@@ -24,9 +24,7 @@ class Boundary:
     def __init__(self, tables: Tables, part: Part, scope: Scope) -> None:
         self._part, dim = part, part.dim
         self.geometry = Facets(part.mesh.points, part.facet_vertices[part.boundary])
-        self.selections = {
-            name: select_facets(name, table, part, scope) for name, table in tables.boundary.items()
-        }
+        self.selections = {name: select_facets(name, table, part, scope) for name, table in tables.boundary.items()}
         with agreed(part.comm):
             self.conditions = [
                 make_condition(f"boundary.{name}.{key}", key, value, self.selections[name], part, scope)
@@ -37,9 +35,7 @@ class Boundary:
             for key, value in tables.exact or ():
                 is_given = self._gram(self.conditions).diagonal(axis1=1, axis2=2) > 0
                 bare = ~(is_given[:, dim] if key == "pressure" else is_given[:, :dim].any(axis=1))
-                self.conditions.append(
-                    make_condition(f"exact.{key}", key, value, part.boundary[bare], part, scope)
-                )
+                self.conditions.append(make_condition(f"exact.{key}", key, value, part.boundary[bare], part, scope))
             self._plates = [condition for condition in self.conditions if condition.kind == "plate"]
             holding = [condition for condition in self.conditions if condition.kind != "natural"]
             gram = self._gram(holding)
@@ -79,9 +75,7 @@ class Boundary:
         rank = np.rint(np.einsum("fii->f", self.supports.held))
         is_clamped = np.einsum("fii->f", self.supports.held[:, :dim, :dim]) > dim - 0.5
         for first, second in combinations(self.conditions, 2):
-            _, here, there = np.intersect1d(
-                first.facets, second.facets, assume_unique=True, return_indices=True
-            )
+            _, here, there = np.intersect1d(first.facets, second.facets, assume_unique=True, return_indices=True)
             rows = self._rows(first)[here]
             overlap = _overlap(first.directions[here], second.directions[there])
             kinds = {first.kind, second.kind}
@@ -110,9 +104,7 @@ class Boundary:
         normals = self.geometry.normal[rows]
         mean = total(comm, normals.sum(axis=0)) / total(comm, len(rows))
         if largest(comm, np.abs(normals - mean).max(initial=0)) > 10 * _PARALLEL:
-            raise InputError(
-                f"{plate.label}: a plate's facets must all face one way; narrow it to a flat part"
-            )
+            raise InputError(f"{plate.label}: a plate's facets must all face one way; narrow it to a flat part")
         motion = np.zeros((len(self._inverse), self._part.dim + 1, self._part.dim))
         motion[rows, :-1, 0] = normals
         return motion

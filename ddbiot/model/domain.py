@@ -15,15 +15,11 @@ from ddbiot.model import memory
 from ddbiot.parallel import Comm, agreed
 
 
-def build_part(
-    comm: Comm, table: MeshTable, solver: SolverTable, folder: Path, notice: Callable[[str], None]
-) -> Part:
+def build_part(comm: Comm, table: MeshTable, solver: SolverTable, folder: Path, notice: Callable[[str], None]) -> Part:
     """A box is generated in place. Any other mesh is read and cut on rank 0, and dealt out."""
     wanted = solver.subdomains or comm.size
     if _count(wanted) < comm.size:
-        notice(
-            f"solver.subdomains gives {_count(wanted)} for {comm.size} ranks; using one subdomain per rank"
-        )
+        notice(f"solver.subdomains gives {_count(wanted)} for {comm.size} ranks; using one subdomain per rank")
         wanted = comm.size
     count = _count(wanted)
     budget = memory.Budget(comm, solver)
@@ -77,9 +73,7 @@ def _blocks(box: Box, wanted: int | list[int]) -> list[tuple[range, ...]]:
 
 def _check_counts(wanted: int | list[int], dim: int, cells: int, ranks: int) -> None:
     if isinstance(wanted, list) and len(wanted) != dim:
-        raise InputError(
-            f"solver.subdomains: the mesh is {dim}D, so give one count or {dim}, not {len(wanted)}"
-        )
+        raise InputError(f"solver.subdomains: the mesh is {dim}D, so give one count or {dim}, not {len(wanted)}")
     if _count(wanted) > cells:
         fewer = "ranks" if ranks > cells else "subdomains"
         raise InputError(
@@ -119,6 +113,4 @@ def _whole(
         labels = partition.partition_slabs(mesh, wanted)
     else:
         labels = partition.partition_graph(graph, wanted)
-    return Piece(
-        mesh, np.arange(len(mesh.points)), np.arange(len(mesh.cells)), labels, partition.bodies(graph)
-    )
+    return Piece(mesh, np.arange(len(mesh.points)), np.arange(len(mesh.cells)), labels, partition.bodies(graph))

@@ -110,17 +110,13 @@ class Loading:
             return Sampled(lambda _: zeros, False)
         if not self._scope.is_uniform(value):
             return self._integral(partial(self._scope.sample, label, value, shapes=[shape]))
-        sampled = self._scope.sample(
-            label, value, self._geometry.centroid[:1], np.zeros(1, dtype=int), [shape]
-        )
+        sampled = self._scope.sample(label, value, self._geometry.centroid[:1], np.zeros(1, dtype=int), [shape])
         return Sampled(lambda time: np.multiply.outer(volume, sampled.at(time)[0]), sampled.varies)
 
     def _integral(self, sample: Callable[[Array, Array], Sampled]) -> Sampled:
         mesh, blocks = self._part.mesh, []
         for shape, members in mesh.blocks:
-            mapping = Mapping(
-                shape, mesh.corners(shape, members), cell_rule(shape, 3 if mesh.dim == 2 else 2)
-            )
+            mapping = Mapping(shape, mesh.corners(shape, members), cell_rule(shape, 3 if mesh.dim == 2 else 2))
             cells = np.repeat(members, len(mapping.rule.weights))
             blocks.append((mapping.weights, sample(mapping.points.reshape(-1, mesh.dim), cells)))
         order = np.argsort(np.concatenate([members for _, members in mesh.blocks]))

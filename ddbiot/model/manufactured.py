@@ -33,9 +33,7 @@ class Manufactured:
         for index, fields in enumerate(self._derived):
             here = np.flatnonzero(self._zone_of[cells] == index)
             nodes = [node for name in names for node in fields[name]]
-            parts.append(
-                (here, self._scope.sample("exact", nodes, points[here], cells[here], [(len(nodes),)]))
-            )
+            parts.append((here, self._scope.sample("exact", nodes, points[here], cells[here], [(len(nodes),)])))
         if len(parts) == 1:
             return parts[0][1]
 
@@ -52,9 +50,7 @@ class Manufactured:
             return [self._nodes(label, item) for item in value]
         node = self._scope.node(value)
         if node is None:
-            raise InputError(
-                f"{label}: [exact] differentiates this, so give an expression, not a function or an array"
-            )
+            raise InputError(f"{label}: [exact] differentiates this, so give an expression, not a function or an array")
         if label.startswith("exact") and (data := node.names - set("xyzt")):
             raise InputError(f"{label}: the field '{min(data)}' has no derivative; use x, y, z and t")
         return node
@@ -76,9 +72,7 @@ class Manufactured:
             for i in span
         ]
         weight = values.get("fluid_density", ZERO)
-        drive = [
-            (times(weight, number(gravity[i])) - derivative(p, axes[i])) / values["viscosity"] for i in span
-        ]
+        drive = [(times(weight, number(gravity[i])) - derivative(p, axes[i])) / values["viscosity"] for i in span]
         flux = [add(map(times, row, drive)) for row in _as_tensor(values["permeability"], len(axes))]
         content = values["storage"] * p + values["biot"] * divergence(u)
         return {
@@ -97,6 +91,5 @@ class Manufactured:
 def _as_tensor(value: Any, dim: int) -> list[list[Node]]:
     rows = value if isinstance(value, list) else [value] * dim
     return [
-        row if isinstance(row, list) else [row if i == j else ZERO for j in range(dim)]
-        for i, row in enumerate(rows)
+        row if isinstance(row, list) else [row if i == j else ZERO for j in range(dim)] for i, row in enumerate(rows)
     ]

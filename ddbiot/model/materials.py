@@ -53,15 +53,11 @@ def find_regions(tables: Tables, part: Part, scope: Scope, centroids: Array) -> 
                 )
             masks[name] = groups.get(name, np.ones(len(centroids), dtype=bool))
             if region.where is not None:
-                where = scope.sample(
-                    f"region.{name}.where", region.where, centroids, np.arange(len(centroids))
-                )
+                where = scope.sample(f"region.{name}.where", region.where, centroids, np.arange(len(centroids)))
                 masks[name] = masks[name] & (where.at(0) != 0)
     for name, mask in masks.items():
         if not total(part.comm, mask.sum()):
-            raise InputError(
-                f"region.{name}: it holds no cell's centroid; check its 'where' and the units, or refine"
-            )
+            raise InputError(f"region.{name}: it holds no cell's centroid; check its 'where' and the units, or refine")
     return masks
 
 
@@ -93,9 +89,7 @@ def find_zones(tables: Tables, regions: dict[str, Array], centroids: Array) -> l
 
 def sample_material(zones: list[Zone], scope: Scope, centroids: Array) -> Material:
     count, dim = centroids.shape
-    arrays = {field.name: np.zeros(count) for field in fields(Material)} | {
-        "permeability": np.empty((count, dim, dim))
-    }
+    arrays = {field.name: np.zeros(count) for field in fields(Material)} | {"permeability": np.empty((count, dim, dim))}
     for zone in zones:
         values = _sample_zone(zone, scope, centroids[zone.cells])
         for key in arrays.keys() & values.keys():
@@ -108,9 +102,7 @@ def _sample_zone(zone: Zone, scope: Scope, points: Array) -> dict[str, Array]:
         if not is_good.all():
             cell = int(np.argmin(is_good))
             shown = ", ".join(f"{value:g}" for value in np.ravel(values[key][cell]))
-            raise InputError(
-                f"{zone.tables[key]}.{key}: must be {what}, but is {shown} at {show_point(points[cell])}"
-            )
+            raise InputError(f"{zone.tables[key]}.{key}: must be {what}, but is {shown} at {show_point(points[cell])}")
 
     dim, values = scope.dim, {}
     for key, value in zone.values.items():
@@ -124,9 +116,7 @@ def _sample_zone(zone: Zone, scope: Scope, points: Array) -> dict[str, Array]:
             test, what = _RANGES[key]
             require(key, test(values[key]), what)
     if "lame_lambda" in values:
-        require(
-            "lame_lambda", values["lame_lambda"] > -2 / 3 * values["shear"], "above -2/3 of the shear modulus"
-        )
+        require("lame_lambda", values["lame_lambda"] > -2 / 3 * values["shear"], "above -2/3 of the shear modulus")
     values["lame_lambda"], values["shear"] = lame_parameters(values)
 
     tensor = values["permeability"]

@@ -60,9 +60,7 @@ class Budget:
         per_face = 2 if box.shape.name == "tetrahedron" else 1
         kept = tuple(min(count - 1, 2) for count in cuts)
         factors = _dissected(tuple(max(round(length), 1) for length in extent), kept) * per_face**2
-        schur = (
-            per_face * sum(k * prod(extent) / length for k, length in zip(kept, extent, strict=True))
-        ) ** 2
+        schur = (per_face * sum(k * prod(extent) / length for k, length in zip(kept, extent, strict=True))) ** 2
         share = prod(cuts) / self._comm.size
         cells = box.cell_count / self._comm.size
         sizes = _Sizes(dim, len(box.shape.facets), cells, factors=factors * share, schur=schur * share)
@@ -73,9 +71,7 @@ class Budget:
         """The same for a mesh file, on the rank that has read it."""
         sides = min(len(shape.facets) for shape, _ in mesh.blocks)
         each = cells / self._comm.size
-        self._refuse_beyond(
-            self._bytes(_Sizes(mesh.dim, sides, each, each, 12 * each), 1), self._ranks_here, slack=1.5
-        )
+        self._refuse_beyond(self._bytes(_Sizes(mesh.dim, sides, each, each, 12 * each), 1), self._ranks_here, slack=1.5)
 
     def require(self, part: Part, plan: Plan, kinds: int) -> float:
         """Check the full estimate. Returns this rank's, in bytes."""
@@ -116,9 +112,7 @@ class Budget:
         matrices = block * max(sizes.work, sizes.factors + interface)
         unknowns = sizes.sides * dim * (dim + 1)
         return (
-            _PROCESS
-            + matrices
-            + 8 * (22 * unknowns * sizes.cells + (sizes.sides * dim * dim) ** 2 * 1.5 * sizes.kinds)
+            _PROCESS + matrices + 8 * (22 * unknowns * sizes.cells + (sizes.sides * dim * dim) ** 2 * 1.5 * sizes.kinds)
         )
 
     def _refuse_beyond(self, each: float, ranks: int, slack: float) -> None:
@@ -127,9 +121,7 @@ class Budget:
         if limit != resource.RLIM_INFINITY:
             at_hand = min(at_hand, limit * ranks)
         if each * ranks > slack * at_hand:
-            split = ", or a split scheme (solver.scheme = 'fixed-stress')" * (
-                self._solver.scheme == "monolithic"
-            )
+            split = ", or a split scheme (solver.scheme = 'fixed-stress')" * (self._solver.scheme == "monolithic")
             raise InputError(
                 f"mesh: this case needs about {show_bytes(each * ranks)} of memory for the {ranks} "
                 f"rank{'s' * (ranks > 1)} on this node, and {show_bytes(at_hand)} is available; "
@@ -170,9 +162,7 @@ def _dissected(extent: tuple[int, ...], kept: tuple[int, ...]) -> float:
 
 def _kernel_table(path: str) -> dict[str, float]:
     rows = (line.replace(":", " ").split() for line in Path(path).read_text().splitlines())
-    return {
-        row[0]: float(row[1]) * (1024 if row[2:] else 1) for row in rows if len(row) > 1 and row[1].isdigit()
-    }
+    return {row[0]: float(row[1]) * (1024 if row[2:] else 1) for row in rows if len(row) > 1 and row[1].isdigit()}
 
 
 def _available() -> float:

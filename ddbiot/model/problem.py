@@ -53,9 +53,7 @@ class Problem:
         self.part = part = build_part(comm, tables.mesh, tables.solver, folder, self.notice)
         self.geometry = geometry = Geometry(part.mesh)
         if largest(comm, not (np.isfinite(geometry.volume) & (geometry.volume > 0)).all()):
-            raise InputError(
-                "mesh: some cells have no volume in double precision; check size, origin and perturb"
-            )
+            raise InputError("mesh: some cells have no volume in double precision; check size, origin and perturb")
         scope = Scope(part, self.case._names, tables.fields, folder)
         self.regions = find_regions(tables, part, scope, geometry.centroid)
         with agreed(comm):
@@ -70,22 +68,16 @@ class Problem:
         bodies.check_pressure(material, tables.initial.state == "steady")
         self.is_confined = bodies.is_stiff(material)[part.body] & bool(boundary.plate_motions)
         """Cells whose pressure might be undetermined while the plates are held still."""
-        self.probes = locate(
-            part, geometry.areas, {f"probes.{name}": at for name, at in tables.probes.items()}
-        )
+        self.probes = locate(part, geometry.areas, {f"probes.{name}": at for name, at in tables.probes.items()})
 
-        self.plan = Plan(
-            geometry.centroid, part.subdomain - part.subdomain[0], part.cell_facets, part.interface
-        )
+        self.plan = Plan(geometry.centroid, part.subdomain - part.subdomain[0], part.cell_facets, part.interface)
         self._kinds = Kinds(part.mesh, material)
         self.expected_bytes = Budget(comm, tables.solver).require(part, self.plan, self._kinds.count)
         self.loading = Loading(tables, part, scope, geometry, material, boundary, gravity, self.exact)
         self.initial_loads = self.loading.at(0.0)
         with agreed(comm):
             label, table = ("initial", tables.initial) if tables.exact is None else ("exact", tables.exact)
-            self.initial_pressure = (
-                self.loading.integral(f"{label}.pressure", table.pressure).at(0.0) / geometry.volume
-            )
+            self.initial_pressure = self.loading.integral(f"{label}.pressure", table.pressure).at(0.0) / geometry.volume
 
         dim = part.dim
         facets = int(total(comm, len(part.across) - len(part.interface) / 2))
@@ -98,11 +90,7 @@ class Problem:
         if len(gravity) != dim:
             raise InputError(f"source.gravity: the mesh is {dim}D, so give {dim} values, not {len(gravity)}")
         tables = [self.tables.material, *self.tables.region.values()]
-        missing = [
-            key
-            for key in ("density", "fluid_density")
-            if all(getattr(table, key) is None for table in tables)
-        ]
+        missing = [key for key in ("density", "fluid_density") if all(getattr(table, key) is None for table in tables)]
         if gravity.any() and len(missing) == 2:
             raise InputError(
                 "source.gravity: there is nothing for it to pull on; give material.density and fluid_density"

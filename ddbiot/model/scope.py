@@ -88,11 +88,7 @@ class Scope:
                     f"an array of shape {value.shape} does not fit; give one value for each of the "
                     f"{self._part.total_cells} cells"
                 )
-            values = (
-                value[self._part.cell_ids[cells]]
-                if is_per_cell
-                else np.broadcast_to(value, (count, *value.shape))
-            )
+            values = value[self._part.cell_ids[cells]] if is_per_cell else np.broadcast_to(value, (count, *value.shape))
             return Sampled(lambda _: values, False)
         nodes = [self.node(item) for item in _flat(value)]
         shape = _shape(value)

@@ -23,16 +23,10 @@ class TimeGrid:
             step, end = _exact(table.step), _exact(table.end)
             count = max(ceil(end / step - _CLOSE), 1)
             last = end - (count - 1) * step
-            self._runs = (
-                [(count, end / count)]
-                if abs(last - step) <= _CLOSE * step
-                else [(count - 1, step), (1, last)]
-            )
+            self._runs = [(count, end / count)] if abs(last - step) <= _CLOSE * step else [(count - 1, step), (1, last)]
         self.count = sum(count for count, _ in self._runs)
         if self.count > _MOST_STEPS or sum(count * step for count, step in self._runs) > 1e300:
-            raise InputError(
-                f"time: this is more than {_MOST_STEPS:.0e} steps, or no finite time; check the units"
-            )
+            raise InputError(f"time: this is more than {_MOST_STEPS:.0e} steps, or no finite time; check the units")
         self.end = float(sum(count * step for count, step in self._runs))
 
     def after(self, time: float) -> Iterator[tuple[float, float]]:

@@ -44,9 +44,7 @@ class Bodies:
         freedom = (np.linalg.qr(vectors[:size, is_free])[0] ** 2).sum(axis=1).reshape(-1, modes)
         number = int(freedom.sum(axis=1).argmax())
         ways = [
-            f"move along {axis}"
-            for axis, share in zip("xyz"[:dim], freedom[number], strict=False)
-            if share > 0.999
+            f"move along {axis}" for axis, share in zip("xyz"[:dim], freedom[number], strict=False) if share > 0.999
         ]
         ways += ["rotate"] * bool(freedom[number, dim:].sum() > 1e-6)
         raise InputError(
@@ -79,11 +77,7 @@ class Bodies:
         return ~self._is_drained & (self._largest(self._part.body, material.storage) == 0)
 
     def _name(self, number: int) -> str:
-        return (
-            "the body"
-            if len(self._centre) == 1
-            else f"the separate body around {show_point(self._centre[number])}"
-        )
+        return "the body" if len(self._centre) == 1 else f"the separate body around {show_point(self._centre[number])}"
 
     def _sums(self, body: Array, values: Array) -> Array:
         sums = np.zeros((self._part.total_bodies, *values.shape[1:]))

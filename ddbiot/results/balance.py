@@ -9,9 +9,7 @@ from ddbiot.results.recovery import Recovery
 
 def mass_residual(comm: Comm, fields: Recovery) -> float:
     cells, step, material = fields.cells, fields.step, fields.cells.material
-    volumetric = (
-        material.biot * cells.geometry.volume / (2 * material.shear + cells.dim * material.lame_lambda)
-    )
+    volumetric = material.biot * cells.geometry.volume / (2 * material.shear + cells.dim * material.lame_lambda)
     terms = [
         (cells.fluid_storage + cells.skeleton_storage) * fields.pressure,
         volumetric * np.einsum("cii->c", fields.mean_stress) + fields.level.lag,
@@ -20,9 +18,7 @@ def mass_residual(comm: Comm, fields: Recovery) -> float:
         *(step.length * fields.flux[:, :, 0, 0].T),
     ]
     swept = np.abs(cells.geometry.areas * fields.solid_traces[..., 0]).sum(axis=(1, 2))
-    return _relative(
-        comm, terms, step.length * cells.leakage * np.abs(fields.pressure) + material.biot * swept
-    )
+    return _relative(comm, terms, step.length * cells.leakage * np.abs(fields.pressure) + material.biot * swept)
 
 
 def momentum_residual(comm: Comm, fields: Recovery) -> float:

@@ -18,9 +18,7 @@ from ddbiot.schemes.stepper import Moment
 _ADVICE = "use the earlier case, or start again with --overwrite"
 
 
-def write_checkpoint(
-    comm: Comm, folder: Path, by_cell: Slabs, moment: Moment, record: dict[str, Any]
-) -> None:
+def write_checkpoint(comm: Comm, folder: Path, by_cell: Slabs, moment: Moment, record: dict[str, Any]) -> None:
     """`record` is what the run has to remember besides its state."""
     level = moment.level
     arrays = {
@@ -33,9 +31,7 @@ def write_checkpoint(
         arrays["datum_displacement"], arrays["datum_gradient"] = moment.datum
     header = {"format": layout.FORMAT, "version": __version__, "step": moment.number, "time": moment.time}
     slabs = {name: by_cell.ordered(values) for name, values in arrays.items()}
-    write_arrays(
-        comm, folder / layout.CHECKPOINT, slabs, header | {"length": moment.length} | record, durable=True
-    )
+    write_arrays(comm, folder / layout.CHECKPOINT, slabs, header | {"length": moment.length} | record, durable=True)
 
 
 def read_checkpoint(problem: Problem, folder: Path, by_cell: Slabs) -> tuple[Moment, dict[str, Any]]:
@@ -46,13 +42,9 @@ def read_checkpoint(problem: Problem, folder: Path, by_cell: Slabs) -> tuple[Mom
         slabs = {name: file[name][by_cell.run] for name in file}
     arrays = {name: by_cell.owned(slab) for name, slab in slabs.items()}
     solid = np.zeros((len(problem.part.across), problem.part.dim, problem.part.dim))
-    level = Level(
-        solid, None, arrays["pressure"], arrays["pressure"], arrays["content"], arrays["stress_content"]
-    )
+    level = Level(solid, None, arrays["pressure"], arrays["pressure"], arrays["content"], arrays["stress_content"])
     datum = (arrays["datum_displacement"], arrays["datum_gradient"]) if "datum_gradient" in arrays else None
-    return Moment(
-        header["step"], header["time"], header["length"], level, arrays["older_content"], datum, None
-    ), header
+    return Moment(header["step"], header["time"], header["length"], level, arrays["older_content"], datum, None), header
 
 
 def check_same_model(comm: Comm, folder: Path, slabs: dict[str, Array]) -> None:

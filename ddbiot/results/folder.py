@@ -31,12 +31,8 @@ class Folder:
         except OSError as error:
             if error.errno in (errno.EAGAIN, errno.EACCES):
                 self.close()
-                raise InputError(
-                    f"another run is writing to {path}; wait for it, or choose another --output"
-                ) from None
-            logging.getLogger("ddbiot").warning(
-                "warning: %s has no file locks, so keep other runs out of it", path
-            )
+                raise InputError(f"another run is writing to {path}; wait for it, or choose another --output") from None
+            logging.getLogger("ddbiot").warning("warning: %s has no file locks, so keep other runs out of it", path)
 
     def close(self) -> None:
         os.close(self._lock)
@@ -60,9 +56,7 @@ class Folder:
         ):
             return False
         if not resume:
-            raise InputError(
-                f"{path} already holds results; add --overwrite or --resume, or choose another --output"
-            )
+            raise InputError(f"{path} already holds results; add --overwrite or --resume, or choose another --output")
         has_steps = (path / layout.PROBES).exists() and len(layout.read_probes(path / layout.PROBES)[1]) > 1
         if has_steps or (path / layout.SUMMARY).exists():
             raise InputError(
@@ -89,9 +83,7 @@ class Folder:
             )
         for name in map(layout.field_file, steps_stored):
             if not (self.path / name).exists():
-                raise InputError(
-                    f"cannot resume: {self.path / name} is missing; restore it, or use --overwrite"
-                )
+                raise InputError(f"cannot resume: {self.path / name} is missing; restore it, or use --overwrite")
         return layout.probe_header(columns) + "".join(map(layout.probe_line, rows[: step + 1]))
 
     def rewind(self, probes: str, steps_stored: list[int]) -> None:

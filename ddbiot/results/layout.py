@@ -32,9 +32,7 @@ def opened(path: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
             header = json.loads(file.attrs["ddbiot"])
             if header["format"] > FORMAT:
-                raise InputError(
-                    f"{path} has format {header['format']}, from a later ddbiot; upgrade to read it"
-                )
+                raise InputError(f"{path} has format {header['format']}, from a later ddbiot; upgrade to read it")
             yield file, header
     except (OSError, KeyError, ValueError) as error:
         cause = getattr(error, "strerror", None) or "it is damaged"

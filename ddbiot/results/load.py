@@ -63,14 +63,11 @@ def load(folder: str | PathLike[str]) -> Results:
         pass  # refuses a later format
     try:
         grids = (
-            ElementTree.parse(root / layout.XDMF).findall("Domain/Grid/Grid")
-            if (root / layout.XDMF).exists()
-            else []
+            ElementTree.parse(root / layout.XDMF).findall("Domain/Grid/Grid") if (root / layout.XDMF).exists() else []
         )
         times = np.array([float(time.attrib["Value"]) for grid in grids for time in grid.iter("Time")])
         files = [
-            dict(reversed(str(item.text).split(":/")) for item in grid.iterfind("Attribute/DataItem"))
-            for grid in grids
+            dict(reversed(str(item.text).split(":/")) for item in grid.iterfind("Attribute/DataItem")) for grid in grids
         ]
         summary = json.loads((root / layout.SUMMARY).read_bytes()) if (root / layout.SUMMARY).exists() else {}
         columns, rows = layout.read_probes(root / layout.PROBES)

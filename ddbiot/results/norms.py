@@ -53,9 +53,7 @@ class Norms:
                 for component in components:
                     truth = next(exact)
                     for side, values in enumerate((truth - component, truth)):
-                        result[side, number, members] += np.einsum(
-                            "cq,cq,cq->c", mapping.weights, values, values
-                        )
+                        result[side, number, members] += np.einsum("cq,cq,cq->c", mapping.weights, values, values)
         return result
 
     def relative(self, fields: Recovery, time: float) -> dict[str, float]:

@@ -34,9 +34,7 @@ class Probes:
             for hit in np.flatnonzero(np.isin(hits.cell, members)):
                 cell = hits.cell[[hit]]
                 corners = mesh.corners(shape, cell)
-                mapping = Mapping(
-                    shape, corners, Rule(reference_position(shape, corners, points[hit]), np.ones(1))
-                )
+                mapping = Mapping(shape, corners, Rule(reference_position(shape, corners, points[hit]), np.ones(1)))
                 basis = mapping.basis(facet_frames(shape, mesh.cells[cell]))[0, 0]
                 self._basis[hit, :, : basis.shape[1]] = basis
 
@@ -47,9 +45,7 @@ class Probes:
         problem, hits = self._problem, self._problem.probes
         sums = np.zeros(len(self.columns) - 1).reshape(len(problem.tables.probes), -1)
         if len(hits.cell):
-            np.add.at(
-                sums, hits.point, hits.share[:, None] * self._values(Recovery(problem, moment, hits.cell))
-            )
+            np.add.at(sums, hits.point, hits.share[:, None] * self._values(Recovery(problem, moment, hits.cell)))
         return np.append(moment.time, total(problem.comm, sums))
 
     def _values(self, fields: Recovery) -> Array:

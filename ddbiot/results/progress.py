@@ -22,9 +22,7 @@ class Progress:
     """Plain data, as a checkpoint's header stores it."""
 
     seconds: dict[str, float] = field(default_factory=lambda: {"setup": 0.0, "solve": 0.0, "output": 0.0})
-    residuals: dict[str, float] = field(
-        default_factory=lambda: {"mass_residual": 0.0, "momentum_residual": 0.0}
-    )
+    residuals: dict[str, float] = field(default_factory=lambda: {"mass_residual": 0.0, "momentum_residual": 0.0})
     errors: dict[str, float] = field(default_factory=dict)
     trails: dict[str, list[int]] = field(default_factory=dict)
     """Per physics, the most iterations of a solve in each run of `stride` steps."""
@@ -39,9 +37,7 @@ class Progress:
     def note_iterations(self, step: int, counts: dict[str, int]) -> None:
         if step > _LONGEST_TRAIL * self.stride:
             self.stride *= 2
-            self.trails = {
-                name: [max(t[k : k + 2]) for k in range(0, len(t), 2)] for name, t in self.trails.items()
-            }
+            self.trails = {name: [max(t[k : k + 2]) for k in range(0, len(t), 2)] for name, t in self.trails.items()}
         for name, count in counts.items():
             trail = self.trails.setdefault(name, [])
             trail += [0] * ((step - 1) // self.stride + 1 - len(trail))

@@ -82,8 +82,7 @@ def write_arrays(
         with h5py.File(layout, "w") as file:
             file.attrs["ddbiot"] = json.dumps(header)
             offsets = [
-                _reserve(file, name, count, slab)
-                for count, (name, slab) in zip(rows, slabs.items(), strict=True)
+                _reserve(file, name, count, slab) for count, (name, slab) in zip(rows, slabs.items(), strict=True)
             ]
         with writing(path), partial.open("wb", buffering=0) as target:
             for offset, data in layout.pieces:
@@ -109,9 +108,7 @@ def _reserve(file: Any, name: str, rows: int, like: Array) -> int:
     options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     options.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     space = h5py.h5s.create_simple((int(rows), *like.shape[1:]))
-    return h5py.h5d.create(
-        file.id, name.encode(), h5py.h5t.py_create(like.dtype), space, dcpl=options
-    ).get_offset()
+    return h5py.h5d.create(file.id, name.encode(), h5py.h5t.py_create(like.dtype), space, dcpl=options).get_offset()
 
 
 def _write_at(handle: int, data: Any, offset: int) -> None:

@@ -89,9 +89,7 @@ class Writer:
 
     def fields(self, moment: Moment, recovery: Recovery) -> None:
         name = layout.field_file(moment.number)
-        write_arrays(
-            self._comm, self._path / name, self._snapshots.fields(recovery), _HEADER | {"time": moment.time}
-        )
+        write_arrays(self._comm, self._path / name, self._snapshots.fields(recovery), _HEADER | {"time": moment.time})
         self._levels.append((moment.number, moment.time))
         self._unsynced.append(name)
         if len(self._levels) > 100:  # a long index is rewritten only as often as its cost allows
@@ -123,9 +121,7 @@ class Writer:
     def _write_index(self) -> None:
         began, path = monotonic(), self._path / layout.XDMF
         if self._levels:
-            mesh, fields = (
-                self._described(name) for name in (layout.MESH, layout.field_file(self._levels[-1][0]))
-            )
+            mesh, fields = (self._described(name) for name in (layout.MESH, layout.field_file(self._levels[-1][0])))
             write_text(path, xdmf.document(self._snapshots.topology, mesh, fields, self._levels))
         else:
             path.unlink(missing_ok=True)

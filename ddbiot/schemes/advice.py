@@ -22,16 +22,12 @@ class Advice:
     def at_start(self, level: Level) -> None:
         problem, state = self._problem, self._problem.tables.initial.state
         loads = problem.initial_loads
-        is_loaded = largest(
-            problem.comm, any(a.any() for a in (loads.prescribed, loads.natural, loads.plate_forces))
-        )
+        is_loaded = largest(problem.comm, any(a.any() for a in (loads.prescribed, loads.natural, loads.plate_forces)))
         if problem.tables.solver.is_single_pass and state == "undrained" and is_loaded:
             self._warn_sudden(0.0)
         elif not problem.loading.varies and self._is_steady(level):
             hint = (
-                "; for a load that arrives at t = 0, set initial.state = 'undrained'"
-                if state == "equilibrium"
-                else ""
+                "; for a load that arrives at t = 0, set initial.state = 'undrained'" if state == "equilibrium" else ""
             )
             problem.warn(
                 "nothing in this case can change: no load depends on time, and the initial state "
@@ -62,9 +58,7 @@ class Advice:
                 problem.loading.fluid_weight,
             ]
             return not largest(problem.comm, any(array.any() for array in data))
-        flux = problem.cells.darcy(
-            level.pressure, level.fluid[problem.part.cell_facets], problem.loading.head
-        )
+        flux = problem.cells.darcy(level.pressure, level.fluid[problem.part.cell_facets], problem.loading.head)
         outflow = flux[:, :, 0, 0].sum(axis=1)
         excess = np.abs(outflow - loads.injection) / problem.cells.leakage
         excess, size = largest(problem.comm, [excess.max(), np.abs(level.pressure).max()])

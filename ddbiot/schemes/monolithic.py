@@ -24,11 +24,7 @@ class Monolithic:
         cells, material = problem.cells, problem.material
         relief = cells.fluid_storage + length * cells.leakage
         penalty = 1e4 * material.shear + 30 * np.abs(material.lame_lambda)
-        least = (
-            np.where((material.biot == 0) & (relief == 0), 1, material.biot**2)
-            * problem.geometry.volume
-            / penalty
-        )
+        least = np.where((material.biot == 0) & (relief == 0), 1, material.biot**2) * problem.geometry.volume / penalty
         self._padding = np.where(problem.is_confined, least, np.maximum(least - relief, 0))
         self._relief = relief + self._padding
         self._is_padded = bool(largest(problem.comm, self._padding.any()))
@@ -59,6 +55,4 @@ class Monolithic:
         traces, pressure, room = self._physics.solve(supply, step.loads, base, hint)
         fluid = traces[:, dim:] if step.length else None
         content = cells.fluid_storage * pressure + room
-        return Level(
-            traces[:, :dim], fluid, pressure, pressure, content, room - cells.skeleton_storage * pressure
-        )
+        return Level(traces[:, :dim], fluid, pressure, pressure, content, room - cells.skeleton_storage * pressure)

@@ -42,9 +42,7 @@ class Physics:
         """`count` is told the iterations of each solve."""
         self._problem, self._name, self._step, self._count = problem, name, step, count
         part, cells = problem.part, problem.cells
-        self._components = {"mechanics": slice(part.dim), "flow": slice(part.dim, None), "biot": slice(None)}[
-            name
-        ]
+        self._components = {"mechanics": slice(part.dim), "flow": slice(part.dim, None), "biot": slice(None)}[name]
         self._has_storage = storage is not None
         compliance = np.zeros(cells.count) if storage is None else 1 / (storage + step * cells.leakage)
         with agreed(problem.comm):
@@ -64,9 +62,7 @@ class Physics:
         head = problem.loading.head
         self._head = head if self.system.has_fluid else None
         self._sinking = 0.0 if self._head is None else np.einsum("cfk,cfk->c", cells.drainage, self._head)
-        self._motions = [
-            m[:, self._components] for m in problem.boundary.plate_motions if self.system.has_solid
-        ]
+        self._motions = [m[:, self._components] for m in problem.boundary.plate_motions if self.system.has_solid]
         self._responses: list[Array] = []
 
     def close(self) -> None:
@@ -104,9 +100,7 @@ class Physics:
         self._count(self._name, iterations)
         if self._motions:
             missing = loads.plate_forces - self._plate_forces(traces, applied)
-            for shift, response in zip(
-                np.linalg.solve(self._plate_stiffness, missing), self._responses, strict=True
-            ):
+            for shift, response in zip(np.linalg.solve(self._plate_stiffness, missing), self._responses, strict=True):
                 traces += shift * response
         return Solution(traces, *system.pressure(free_pressure, traces))
 
@@ -116,9 +110,7 @@ class Physics:
         """Condense to the interface, iterate there, and expand, with the plates held."""
         values, iterations = self.system.condense(load, prescribed), 0
         if self.interface is not None:
-            values, iterations = self.interface.solve(
-                values, base, hint, aim if self.interface.preconditioner else 1.0
-            )
+            values, iterations = self.interface.solve(values, base, hint, aim if self.interface.preconditioner else 1.0)
         return self.system.expand(values, prescribed), iterations
 
     def _cell_loads(self, force: Array) -> Array | None:
@@ -141,19 +133,13 @@ class Physics:
 
     def _prepare_plates(self) -> None:
         for motion in self._motions:
-            self._responses.append(
-                self._held_solve(np.zeros(self.system.shape), motion, None, None, TIGHT)[0]
-            )
+            self._responses.append(self._held_solve(np.zeros(self.system.shape), motion, None, None, TIGHT)[0])
         self._reactions = [self.system.boundary_product(motion) for motion in self._motions]
-        self._plate_stiffness = np.transpose(
-            [self._plate_forces(r, 0 * self._motions[0]) for r in self._responses]
-        )
+        self._plate_stiffness = np.transpose([self._plate_forces(r, 0 * self._motions[0]) for r in self._responses])
 
     def _plate_forces(self, traces: Array, applied: Array) -> Array:
         pairs = zip(self._reactions, self._motions, strict=True)
-        forces = [
-            np.vdot(values, traces[facets]) - np.vdot(motion, applied) for (facets, values), motion in pairs
-        ]
+        forces = [np.vdot(values, traces[facets]) - np.vdot(motion, applied) for (facets, values), motion in pairs]
         return total(self._problem.comm, forces)
 
     def _with_plates_back(self, traces: Array | None) -> Array | None:
@@ -184,13 +170,9 @@ class Physics:
         preconditioner: Bddc | OneFace | None = None
         if table.preconditioned:
             preconditioner = (
-                OneFace(operator)
-                if part.subdomains == 2
-                else Bddc(operator, self._moments(facets, neighbourhood))
+                OneFace(operator) if part.subdomains == 2 else Bddc(operator, self._moments(facets, neighbourhood))
             )
-        if (
-            table.preconditioned and is_coupled
-        ):  # a pressure counts for its storage too, however slow the flow
+        if table.preconditioned and is_coupled:  # a pressure counts for its storage too, however slow the flow
             material = cells.material
             storage = cells.fluid_storage + cells.geometry.volume * material.biot**2 / (
                 material.lame_lambda + 2 * material.shear

@@ -24,11 +24,7 @@ class Split:
 
         start = self._flow(old, step, is_first=True) if self._table.scheme == "fixed-stress" else old
         if self._table.is_single_pass:
-            return (
-                drained(old.pressure, old)
-                if start is old
-                else self._mechanics(start, start.pressure, step, True)
-            )
+            return drained(old.pressure, old) if start is old else self._mechanics(start, start.pressure, step, True)
         limit = self._table.coupling_iterations
         failure = (
             f"the {self._table.scheme} split did not converge: after {limit} passes the pressure still changes by "

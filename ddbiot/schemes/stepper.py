@@ -52,9 +52,7 @@ class Stepper:
                 problem.cells.displacement(traces, problem.initial_loads.force),
                 problem.cells.gradient(traces),
             )
-        return Moment(
-            0, 0.0, 0.0, level, level.content, datum, Step(problem.initial_loads, 0.0, level.content)
-        )
+        return Moment(0, 0.0, 0.0, level, level.content, datum, Step(problem.initial_loads, 0.0, level.content))
 
     def prepare(self, old: Moment, length: float) -> tuple[float, Array]:
         """Factorize for the next step, if need be. Returns its mass balance's length and supply."""
@@ -87,6 +85,4 @@ class Stepper:
 
     def _check(self, level: Level, time: float) -> None:
         if largest(self._problem.comm, not np.isfinite(level.content.sum() + level.stress_content.sum())):
-            raise SolveError(
-                f"the solution at t = {time:g} is not finite (NaN); check the sizes and units of the data"
-            )
+            raise SolveError(f"the solution at t = {time:g} is not finite (NaN); check the sizes and units of the data")

@@ -16,55 +16,38 @@ class QuasiDefinite:
     """The factorization L J Lᵀ without pivoting, with the positive unknowns ordered first."""
 
     def __init__(self, matrix: Array, signs: Array) -> None:
-        self._order = np.argsort(-signs, kind="stable")
-        self._back = np.argsort(self._order)
-        self._split = split = int((signs > 0).sum())
-        self._signs = signs[self._order]
+        self.order = np.argsort(-signs, kind="stable")
+        self._back = np.argsort(self.order)
+        self.split = split = int((signs > 0).sum())
+        self._signs = signs[self.order]
         if split in (0, len(signs)):
-            self._lower = cholesky(matrix * signs[0])
+            self.lower = cholesky(matrix * signs[0])
             return
-        self._lower = lower = matrix.take(self._order, axis=0).take(self._order, axis=1).T
+        self.lower = lower = matrix.take(self.order, axis=0).take(self.order, axis=1).T
         lower[:split, :split] = head = cholesky(lower[:split, :split].T)
-        lower[split:, :split] = side = blas.dtrsm(
-            1.0, head, lower[split:, :split], side=1, lower=1, trans_a=1
-        )
+        lower[split:, :split] = side = blas.dtrsm(1.0, head, lower[split:, :split], side=1, lower=1, trans_a=1)
         lower[split:, split:] = cholesky(blas.dsyrk(1.0, side, -1.0, lower[split:, split:], lower=1).T)
         lower[:split, split:] = 0
 
     def solve(self, right: Array) -> Array:
         """For one vector, or for each column of a matrix."""
-        values = right[self._order]
+        values = right[self.order]
         if right.ndim == 1:
-            values = blas.dtrsv(self._lower, values, lower=1, overwrite_x=1) * self._signs
-            return blas.dtrsv(self._lower, values, lower=1, trans=1, overwrite_x=1)[self._back]
-        rows = blas.dtrsm(1.0, self._lower, values.T, side=1, lower=1, trans_a=1, overwrite_b=1)
-        rows[:, self._split :] *= -1
-        return blas.dtrsm(1.0, self._lower, rows, side=1, lower=1, overwrite_b=1).T[self._back]
+            values = blas.dtrsv(self.lower, values, lower=1, overwrite_x=1) * self._signs
+            return blas.dtrsv(self.lower, values, lower=1, trans=1, overwrite_x=1)[self._back]
+        rows = blas.dtrsm(1.0, self.lower, values.T, side=1, lower=1, trans_a=1, overwrite_b=1)
+        rows[:, self.split :] *= -1
+        return blas.dtrsm(1.0, self.lower, rows, side=1, lower=1, overwrite_b=1).T[self._back]
 
     def inverse(self) -> Array:
-        return self._inverse_from(lapack.dtrtri(self._lower, lower=1)[0])
-
-    def eliminate(self, coupling: Array, schur: Array) -> tuple[Array, Array]:
-        """Subtract Bᵀ A⁻¹ B from `schur` in place, and return A⁻¹ and A⁻¹ B."""
-        root = lapack.dtrtri(self._lower, lower=1)[0]
-        if not len(schur):
-            return self._inverse_from(root), coupling
-        half = blas.dtrmm(1.0, root, coupling[self._order].T, side=1, lower=1, trans_a=1, overwrite_b=1)
-        for sign, columns in ((-1.0, half[:, : self._split]), (1.0, half[:, self._split :])):
-            if columns.size:
-                blas.dsyrk(sign, columns, 1.0, schur.T, lower=1, overwrite_c=1)
-        mirror(schur)
-        half[:, self._split :] *= -1
-        solved = blas.dtrmm(1.0, root, half, side=1, lower=1, overwrite_b=1).T
-        return self._inverse_from(root), solved[self._back]
-
-    def _inverse_from(self, root: Array) -> Array:
-        """Rᵀ J R, for R = L⁻¹, which is overwritten."""
-        negative = root[self._split :].copy(order="F")
-        root[self._split :] = 0
+        """Rᵀ J R, for R = L⁻¹."""
+        root = lapack.dtrtri(self.lower, lower=1)[0]
+        negative = root[self.split :].copy(order="F")
+        root[self.split :] = 0
         inverse = lapack.dlauum(root, lower=1, overwrite_c=1)[0]
-        if negative.size:
-            inverse = blas.dsyrk(-1.0, negative, 1.0, inverse, trans=1, lower=1, overwrite_c=1)
+        if not negative.size:
+            return mirror(inverse.T)
+        inverse = blas.dsyrk(-1.0, negative, 1.0, inverse, trans=1, lower=1, overwrite_c=1)
         return mirror(inverse.T).take(self._back, axis=0).take(self._back, axis=1)
 
 

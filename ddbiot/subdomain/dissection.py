@@ -1,10 +1,16 @@
 """Nested dissection: cutting every subdomain in two, again and again, down to its cells."""
 
+from itertools import pairwise
+
 import numpy as np
+from scipy import sparse
 
 from ddbiot.arrays import Array, coordinate_ranks, offsets
+from ddbiot.mesh.partition import partition_graph
 
 _SMALLEST_SHARE = 0.3
+_GRAPH_PATCH = 100
+"""From this many cells on, a 3D patch's cut is worth a second opinion."""
 
 
 def dissect(centres: Array, subdomain: Array, pairs: Array) -> list[Array]:
@@ -21,6 +27,8 @@ def dissect(centres: Array, subdomain: Array, pairs: Array) -> list[Array]:
         depths.append(patch)
         halves = np.full(count, -1)
         halves[orders[0]] = 2 * patch[orders[0]] + _upper_half(orders, patch, pairs)
+        if len(orders) == 3:
+            _improve_by_graph(halves, orders[0], pairs)
         divisible = np.append(np.bincount(halves[orders[0]]) > 1, False)
         patch = np.where(divisible, np.cumsum(divisible) - 1, -1)[halves]
         orders = [order[patch[order] >= 0] for order in orders]
@@ -37,21 +45,32 @@ def _upper_half(orders: list[Array], patch: Array, pairs: Array) -> Array:
     starts = offsets(sizes)[:-1]
     share = (np.arange(count) - starts[label]) / sizes[label]
     balance = share * (1 - share)
-    penalty = np.where(
-        balance >= _SMALLEST_SHARE * (1 - _SMALLEST_SHARE), 1 / np.maximum(balance, 0.1), np.inf
-    )
+    penalty = np.where(balance >= _SMALLEST_SHARE * (1 - _SMALLEST_SHARE), 1 / np.maximum(balance, 0.1), np.inf)
     best = np.full(len(sizes), np.inf)
     upper = np.zeros(count, dtype=bool)
     place = np.empty(len(patch), dtype=np.int64)
     for order in orders:
         place[order] = np.arange(count)
         ends = place[pairs]
-        opened, closed = (
-            np.bincount(end + 1, minlength=count + 1) for end in (ends.min(axis=0), ends.max(axis=0))
-        )
+        opened, closed = (np.bincount(end + 1, minlength=count + 1) for end in (ends.min(axis=0), ends.max(axis=0)))
         score = (np.cumsum(opened - closed)[:count] + 0.5) * penalty
         lowest = np.minimum.reduceat(score, starts)
         cut = np.maximum.reduceat(np.where(score == lowest[label], np.arange(count), 0), starts)
         upper = np.where((lowest < best)[label], place[orders[0]] >= cut[label], upper)
         best = np.minimum(best, lowest)
     return upper
+
+
+def _improve_by_graph(halves: Array, cells: Array, pairs: Array) -> None:
+    """A plane through unstructured tetrahedra leaves a jagged cut; take METIS's where that is shorter."""
+    starts = offsets(np.bincount(halves[cells] // 2))
+    if np.diff(starts).max() < _GRAPH_PATCH:
+        return
+    joined = sparse.csr_matrix((np.ones(pairs.shape[1]), tuple(pairs)), shape=(len(halves),) * 2)
+    joined = (joined + joined.T)[cells][:, cells]
+    for start, stop in pairwise(starts):
+        if stop - start >= _GRAPH_PATCH:
+            members, graph = cells[start:stop], joined[start:stop, start:stop]
+            choices = [halves[members] % 2, partition_graph(graph, 2)]
+            scores = [upper @ (graph @ (1 - upper)) / (upper.sum() * (1 - upper).sum()) for upper in choices]
+            halves[members] += choices[int(scores[1] < 0.95 * scores[0])] - choices[0]

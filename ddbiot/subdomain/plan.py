@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
 from ddbiot.arrays import Array, label_rows, offsets, twins
 from ddbiot.subdomain.dissection import dissect
@@ -38,6 +37,10 @@ class Level:
     """Its inner facets, in the order of elimination."""
     fronts: Array
     """The facets of all its fronts, as places in the order of elimination."""
+    inner_sources: Array
+    """(2, inner facet): where the children have it among the outer facets below, from 1; or 0."""
+    outer_sources: Array
+    """The same for the outer facets, which one child has at most."""
 
 
 class Plan:
@@ -45,7 +48,7 @@ class Plan:
 
     def __init__(self, centres: Array, subdomain: Array, cell_facets: Array, interface: Array) -> None:
         """`subdomain` counts from 0; each one's Schur complement follows the order of `interface`."""
-        self.sides = cell_facets.shape[1]
+        self.cell_facets, self.sides = cell_facets, cell_facets.shape[1]
         facets = cell_facets.max() + 1
         cell, side = np.nonzero(cell_facets >= 0)
         other = twins(cell_facets[cell, side])
@@ -55,35 +58,32 @@ class Plan:
         self._interface_place = np.full(facets, -1)
         self._interface_place[interface] = np.arange(len(interface))
         self._is_single = np.bincount(cell_facets[cell, side]) == 1
-        self.cell_facets = cell_facets
-        drafts = []
+        self.order = np.empty(facets, dtype=np.int64)
+        """The facets in the order of elimination, the interface last."""
+        self.interface = slice(facets - len(interface), facets)
+        self.order[self.interface] = interface
+        self.levels: list[Level] = []
         below, remaining = np.full(len(centres), -1), np.zeros((3, 0), dtype=np.int64)
         for patch in reversed(depths):
             cells = np.flatnonzero((patch >= 0) & (below < 0))
             parent = np.empty(below.max() + 1, dtype=np.int64)
             parent[below[below >= 0]] = patch[below >= 0]
-            batches, fronts, inner, merge, remaining = self._merge(parent, remaining, cells, patch[cells])
-            drafts.append((cells, batches, fronts, inner))
+            merge, remaining = self._add_level(parent, remaining, cells, patch[cells])
             below = np.where(patch >= 0, merge[patch], -1)
         self.roots = merge
         """For each subdomain, its merge in the last level."""
-        self.order = np.concatenate([*(inner for *_, inner in drafts), interface])
-        """The facets in the order of elimination, the interface last."""
+        self.interface_sources = 1 + np.argsort(self._interface_place[remaining[2]])
         self.place = np.empty(facets, dtype=np.int64)
         self.place[self.order] = np.arange(facets)
-        ends = offsets([len(inner) for *_, inner in drafts])
-        self.levels = [
-            Level(cells, batches, slice(start, stop), self.place[fronts])
-            for (cells, batches, fronts, _), (start, stop) in zip(drafts, pairwise(ends), strict=True)
-        ]
-        self.interface = slice(ends[-1], facets)
-        self.collectors = self._collectors()
-        """Per level, then for the interface: sums what the merges below pass up to its facets."""
+        for level in self.levels:
+            level.fronts[:] = self.place[level.fronts]
 
-    def _merge(
-        self, parent: Array, remaining: Array, cells: Array, cell_parent: Array
-    ) -> tuple[list[Batch], Array, Array, Array, Array]:
-        """Lay out one level. `remaining` lists (merge, place, facet) for the level below."""
+    def _add_level(self, parent: Array, remaining: Array, cells: Array, cell_parent: Array) -> tuple[Array, Array]:
+        """Lay out the merges of the patches below and of some cells, given the patch that each joins.
+
+        `remaining` lists (merge, place, facet) for the outer facets below. Returns each patch's
+        merge, and that list for this level.
+        """
         number, side = np.nonzero(self.cell_facets[cells] >= 0)
         entering = np.stack([len(parent) + number, side, self.cell_facets[cells[number], side]])
         child, place, facet = np.concatenate([remaining, entering], axis=1)
@@ -111,8 +111,10 @@ class Plan:
         position = np.empty(len(facet), dtype=np.int64)
         position[listed] = np.arange(len(listed))
         position[is_copy] = position[twin[is_copy]]
-        places = np.full((2, len(listed)), -1, dtype=np.int32)
+        places, sources = np.full((2, len(listed)), -1, dtype=np.int32), np.zeros((2, len(listed)), dtype=np.int64)
         places[is_second[child], position] = place
+        from_below = np.arange(remaining.shape[1])
+        sources[is_second[child[from_below]], position[from_below]] = from_below + 1
         children = np.zeros((patches, 2), dtype=np.int64)
         children[merge[parent], is_second] = np.arange(len(parent))
 
@@ -126,25 +128,19 @@ class Plan:
             )
             for start, stop in pairwise(offsets(np.bincount(size_class)))
         ]
-        kept = listed[~is_inner[listed]]
+        goes = is_inner[listed]
+        done = self.levels[-1].eliminated.stop if self.levels else 0
+        eliminated = slice(done, done + int(goes.sum()))
+        self.order[eliminated] = facet[listed[goes]]
+        passing = np.ascontiguousarray(sources[:, goes]), sources[:, ~goes].sum(axis=0)
+        self.levels.append(Level(cells, batches, eliminated, facet[listed], *passing))
+        kept = listed[~goes]
         owner = merge[patch[kept]]
-        remaining = np.stack([owner, position[kept] - starts[owner] - inner[owner], facet[kept]])
-        return batches, facet[listed], facet[listed[is_inner[listed]]], merge, remaining
-
-    def _collectors(self) -> list[sparse.csr_matrix]:
-        targets = np.concatenate(
-            [level.fronts[level.fronts >= level.eliminated.stop] for level in self.levels]
-        )
-        layout = (np.ones(len(targets)), targets, np.arange(len(targets) + 1))
-        collector = sparse.csc_matrix(layout, shape=(len(self.order), len(targets))).tocsr()
-        return [collector[rows] for rows in (*(level.eliminated for level in self.levels), self.interface)]
+        return merge, np.stack([owner, position[kept] - starts[owner] - inner[owner], facet[kept]])
 
     def level_blocks(self) -> list[int]:
         """Per level, the size of the factors, in blocks of one facet by one facet."""
-        return [
-            sum(len(b.children) * b.inner * (b.inner + b.outer) for b in level.batches)
-            for level in self.levels
-        ]
+        return [sum(len(b.children) * b.inner * (b.inner + b.outer) for b in level.batches) for level in self.levels]
 
     def work_blocks(self) -> list[int]:
         """Per level, the size of its children's Schur complements; then that of the subdomains'."""

@@ -59,9 +59,7 @@ class TraceSystem:
         self._edge_matrices = self._cell_matrices(self._edge_cells)
         self._incidence = _incidence(cell_facets, self.shape[0])
         self._edge_facets = np.setdiff1d(cell_facets[self._edge_cells], [-1])
-        self._edge_incidence = _incidence(cell_facets[self._edge_cells], self.shape[0]).tocsr()[
-            self._edge_facets
-        ]
+        self._edge_incidence = _incidence(cell_facets[self._edge_cells], self.shape[0]).tocsr()[self._edge_facets]
 
         self._swelling = self._outflow = None
         numbers = np.arange(np.prod(self.shape)).reshape(self.shape)
@@ -135,9 +133,7 @@ class TraceSystem:
             vectors[1] = vectors[0] * cells.material.biot[which, None, None, None]
         if self.has_fluid:
             vectors[1, :, :, -1] = -self._step * cells.drainage[which]
-        weights = np.stack(
-            [cells.material.lame_lambda[which] / cells.geometry.volume[which], self.compliance[which]]
-        )
+        weights = np.stack([cells.material.lame_lambda[which] / cells.geometry.volume[which], self.compliance[which]])
         vectors = vectors.reshape(2, count, size)
         matrices = (vectors * weights[..., None]).transpose(1, 2, 0).copy() @ vectors.swapaxes(0, 1).copy()
         blocks = matrices.reshape(count, facets, len(self.signs), facets, len(self.signs))

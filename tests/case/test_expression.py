@@ -64,12 +64,22 @@ def test_what_is_constant_in_time_is_evaluated_once():
 CALLS = [f"{name}({', '.join(['x*x + 0.2', 't*x', 'x**3'][:count])})" for name, (count, _) in FUNCTIONS.items()]
 
 
-@pytest.mark.parametrize("text", [*(call.replace("0.2", "1.2") if "arccosh" in call else call for call in CALLS), "x**x", "t**x / (1 - x)", "(-x)**3"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(call.replace("0.2", "1.2") if "arccosh" in call else call for call in CALLS),
+        "x**x",
+        "t**x / (1 - x)",
+        "(-x)**3",
+    ],
+)
 def test_derivatives_match_differences(text):
     node = read(text)
     for _ in range(2):
         slope = derivative(node, "x")
-        assert value(slope) == pytest.approx((value(node, 0.3 + 1e-6) - value(node, 0.3 - 1e-6)) / 2e-6, rel=1e-7, abs=1e-9)
+        assert value(slope) == pytest.approx(
+            (value(node, 0.3 + 1e-6) - value(node, 0.3 - 1e-6)) / 2e-6, rel=1e-7, abs=1e-9
+        )
         node = slope
 
 
@@ -95,7 +105,10 @@ def test_precedence_is_pythons(text):
 
 
 @settings(max_examples=1000)
-@given(st.text(max_size=20) | st.lists(st.sampled_from([*"x t 1 9 . e ( ) , + - ** ^ < not and min where".split(), " "])).map("".join))
+@given(
+    st.text(max_size=20)
+    | st.lists(st.sampled_from([*["x", "t", "1", "9", ".", "e", "(", ")", ",", "+", "-", "**", "^", "<", "not", "and", "min", "where"], " "])).map("".join)
+)
 def test_any_text_gives_a_value_or_a_message(text):
     try:
         node = read(text)

@@ -20,9 +20,7 @@ def test_lists_every_case_once_on_two_ranks():
 
 @pytest.mark.parametrize("name", examples.names())
 def test_a_header_gives_the_command_and_any_rank_count_works(name):
-    assert re.search(
-        rf"^#   ddbiot run {name}\.toml +about \d+ s$", examples.path(name).read_text("utf-8"), re.M
-    )
+    assert re.search(rf"^#   ddbiot run {name}\.toml +about \d+ s$", examples.path(name).read_text("utf-8"), re.M)
     assert ddbiot.Case.from_file(examples.path(name))._tables.solver.subdomains is None
     assert all(file.is_file() for file in examples.files(name))
 

@@ -63,7 +63,18 @@ def test_an_unreachable_tolerance_is_an_error():
 def test_the_unscaled_operator_cannot_hide_a_field():
     case = ddbiot.Case(block(solver={"subdomains": 4, "preconditioner": "none", "guess": "zero"}))
     with pytest.raises(ddbiot.SolveError, match="hides one field"):
-        ddbiot.run(case.updated({"material.young": 1e14, "material.permeability": 1e-15, "material.storage": 1e-13, "source": None, "boundary.top.flux": 0, "boundary.right.displacement": [0, 0]}))
+        ddbiot.run(
+            case.updated(
+                {
+                    "material.young": 1e14,
+                    "material.permeability": 1e-15,
+                    "material.storage": 1e-13,
+                    "source": None,
+                    "boundary.top.flux": 0,
+                    "boundary.right.displacement": [0, 0],
+                }
+            )
+        )
 
 
 def test_an_unexpected_exception_on_one_rank_ends_all(tmp_path, case):
@@ -106,7 +117,9 @@ def test_a_file_size_limit_leaves_whole_rows(tmp_path, case):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (30000, 30000))
 
-    done = cli("run", case, "--set", "time.count=200", "--set", "output.every=0", cwd=tmp_path, status=1, preexec_fn=limit)
+    done = cli(
+        "run", case, "--set", "time.count=200", "--set", "output.every=0", cwd=tmp_path, status=1, preexec_fn=limit
+    )
     one_message(done, "probes.csv: File too large")
     assert (tmp_path / "site" / "probes.csv").read_text().endswith("\n")
 

@@ -49,9 +49,7 @@ def test_an_unfinished_run_without_fields(stored, tmp_path):
 
 
 def test_without_matplotlib(stored):
-    script = (
-        "import sys; sys.modules['matplotlib'] = None; from ddbiot.cli.main import main; sys.exit(main())"
-    )
+    script = "import sys; sys.modules['matplotlib'] = None; from ddbiot.cli.main import main; sys.exit(main())"
     done = finish(start("-c", script, "plot", stored))
     assert done.returncode == 2
     assert "pip install matplotlib" in done.stderr

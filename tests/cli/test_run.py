@@ -25,7 +25,10 @@ def test_spe10(tmp_path, scheme, ranks):
 
 
 def test_sixteen_ranks_with_ragged_subdomains(tmp_path):
-    case = write_case(tmp_path / "site.toml", block(mesh={"size": [1.5, 1], "cells": [13, 11], "cell_type": "triangle", "perturb": 0.3}))
+    case = write_case(
+        tmp_path / "site.toml",
+        block(mesh={"size": [1.5, 1], "cells": [13, 11], "cell_type": "triangle", "perturb": 0.3}),
+    )
     cli("run", case, "--set", "solver.partition=graph", ranks=16, cwd=tmp_path)
     assert_same_fields(ddbiot.load(tmp_path / "site"), ddbiot.run(case), 1e-6)
 

@@ -119,9 +119,7 @@ def test_the_suite_fails_for_a_skip_and_for_a_failure_on_one_rank(launch, tmp_pa
         "    assert MPI.COMM_WORLD.rank != 3\n"
     )
     only = ("-p", "pytest_mpi", "-p", "xdist.plugin")
-    done = finish(
-        launch("test", "-q", *only, "test_toy.py", cwd=tmp_path, PYTEST_DISABLE_PLUGIN_AUTOLOAD="1")
-    )
+    done = finish(launch("test", "-q", *only, "test_toy.py", cwd=tmp_path, PYTEST_DISABLE_PLUGIN_AUTOLOAD="1"))
     assert done.returncode == 1
     assert "total: 1 passed, 1 failed, 1 skipped\nFAILED: MPI tests were skipped" in done.stdout
     assert "rank 3: test_toy.py::test_lopsided failed" in done.stderr

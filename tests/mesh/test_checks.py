@@ -137,9 +137,7 @@ def test_a_moved_inner_node_is_refused_or_leaves_the_domain_covered_once(shape, 
 def test_any_edit_gives_a_mesh_or_an_input_error(shape, data):
     points, cells = grid(shape)
     for array, values in ((cells, st.integers(-2, len(points))), (points, st.floats())):
-        for index, value in data.draw(
-            st.lists(st.tuples(st.integers(0, array.size - 1), values), max_size=2)
-        ):
+        for index, value in data.draw(st.lists(st.tuples(st.integers(0, array.size - 1), values), max_size=2)):
             array.flat[index] = value
     try:
         mesh, _ = mesh_from_arrays(points, cells)

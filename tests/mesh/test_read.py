@@ -36,18 +36,14 @@ def test_integer_tags_become_groups(tmp_path, suffix):
     base = block.facet_groups["base"]
     tags = [np.full(len(base), 5), 1 + block.cell_groups["upper"].astype(int)]
     path = tmp_path / f"block{suffix}"
-    meshio.write_points_cells(
-        path, block.points, [("triangle", base), ("tetra", block.cells)], cell_data={"tag": tags}
-    )
+    meshio.write_points_cells(path, block.points, [("triangle", base), ("tetra", block.cells)], cell_data={"tag": tags})
     assert group_sizes(read_mesh(path)[0]) == ({"1": BLOCK[0]["lower"], "2": BLOCK[0]["upper"]}, {"5": 2})
 
 
 def test_several_arrays_of_cell_data(tmp_path):
     points, cells = grid("quadrilateral")
     data = {"rock": [[1, 1, 1, 2]], "zone": [[0, 3, 3, 3]], "k": [np.arange(8.0).reshape(4, 2)]}
-    meshio.write_points_cells(
-        tmp_path / "a.vtu", np.insert(points, 2, 4, 1), [("quad", cells)], cell_data=data
-    )
+    meshio.write_points_cells(tmp_path / "a.vtu", np.insert(points, 2, 4, 1), [("quad", cells)], cell_data=data)
     mesh, _ = read_mesh(tmp_path / "a.vtu")
     assert group_sizes(mesh)[0] == {"rock_1": 0.75, "rock_2": 0.25, "zone_0": 0.25, "zone_3": 0.75}
     assert (mesh.cell_data["k"] == data["k"][0]).all()

@@ -13,7 +13,12 @@ SHAPES = [("quadrilateral", 2), ("triangle", 2), ("hexahedron", 3), ("tetrahedro
 
 
 def box(shape, dim, cells=4):
-    return {"size": [2.0, 1.0, 1.5][:dim], "cells": [cells] * dim, "cell_type": shape, "perturb": 0.3 * (shape != "hexahedron")}
+    return {
+        "size": [2.0, 1.0, 1.5][:dim],
+        "cells": [cells] * dim,
+        "cell_type": shape,
+        "perturb": 0.3 * (shape != "hexahedron"),
+    }
 
 
 def rollers(dim):
@@ -21,7 +26,9 @@ def rollers(dim):
 
 
 def states(**tables):
-    with ddbiot.Simulation(ddbiot.Case({"material": ROCK, "time": ONE_STEP, "solver": {"subdomains": 5}} | tables)) as run:
+    with ddbiot.Simulation(
+        ddbiot.Case({"material": ROCK, "time": ONE_STEP, "solver": {"subdomains": 5}} | tables)
+    ) as run:
         return list(run)
 
 
@@ -31,8 +38,20 @@ def states(**tables):
 def test_a_hydrostatic_lithostatic_column_stays_at_rest(shape, dim, scheme, state):
     up = "xyz"[dim - 1]
     first, *_, last = states(
-        mesh={"size": [100.0] * (dim - 1) + [1000.0], "cells": [3] * (dim - 1) + [5], "cell_type": shape, "perturb": 0.3 * (dim == 2)},
-        material={"young": "10*GPa", "poisson": 0.25, "permeability": "100*mD", "viscosity": "cP", "density": 2400, "fluid_density": 1000},
+        mesh={
+            "size": [100.0] * (dim - 1) + [1000.0],
+            "cells": [3] * (dim - 1) + [5],
+            "cell_type": shape,
+            "perturb": 0.3 * (dim == 2),
+        },
+        material={
+            "young": "10*GPa",
+            "poisson": 0.25,
+            "permeability": "100*mD",
+            "viscosity": "cP",
+            "density": 2400,
+            "fluid_density": 1000,
+        },
         source={"gravity": [0, 0, -10][-dim:]},
         boundary={"sides": rollers(dim), "top": {"pressure": 0}},
         initial={"pressure": f"1e4 * (1000 - {up})", "state": state, "reset_displacement": True},
@@ -65,7 +84,9 @@ def test_a_sealed_oedometer_has_skemptons_pressure(shape, dim, storage, load, sc
     for state, factor in ((first, 1), (last, 2)):
         assert state.field("pressure") == pytest.approx(factor * pressure, rel=1e-6)
         strain = -factor * storage * pressure / 0.8
-        assert state.field("displacement")[:, dim - 1].mean() == pytest.approx(strain * state.centroids[:, -1].mean(), rel=0.02, abs=1e-8)
+        assert state.field("displacement")[:, dim - 1].mean() == pytest.approx(
+            strain * state.centroids[:, -1].mean(), rel=0.02, abs=1e-8
+        )
 
 
 def test_a_plate_stays_flat_and_carries_its_force():
@@ -104,7 +125,12 @@ def test_rollers_and_loads_turn_with_the_mesh(tmp_path, shape, dim):
         "right": {"normal_traction": -1, "tangential_displacement": 0},
         "top": {"plate_force": -0.5, "pressure": 1},
     }
-    common = {"material": ROCK, "time": ONE_STEP, "initial": {"state": "undrained"}, "solver": {"subdomains": 3, "rtol": 1e-11}}
+    common = {
+        "material": ROCK,
+        "time": ONE_STEP,
+        "initial": {"state": "undrained"},
+        "solver": {"subdomains": 3, "rtol": 1e-11},
+    }
     straight = ddbiot.run(ddbiot.Case(common, mesh=box(shape, dim, 3), boundary=conditions))
     kind = {"quadrilateral": "quad", "tetrahedron": "tetra"}.get(shape, shape)
     points = np.pad(straight.points[:, :dim] @ turn.T, [(0, 0), (0, 3 - dim)])
@@ -115,7 +141,9 @@ def test_rollers_and_loads_turn_with_the_mesh(tmp_path, shape, dim):
         conditions[name]["where"] = f"abs({along} - {at}) < 1e-9"
     turned = ddbiot.run(ddbiot.Case(common, mesh={"file": tmp_path / "turned.vtu"}, boundary=conditions))
     assert_same_fields(turned, straight, 1e-7, ["pressure"])
-    assert turned.field("displacement")[:, :dim] == pytest.approx(straight.field("displacement")[:, :dim] @ turn.T, abs=1e-8)
+    assert turned.field("displacement")[:, :dim] == pytest.approx(
+        straight.field("displacement")[:, :dim] @ turn.T, abs=1e-8
+    )
 
 
 @pytest.mark.parametrize(("shape", "dim"), SHAPES)
@@ -133,14 +161,20 @@ def test_probes_reproduce_linear_fields_anywhere(shape, dim):
     stress = 2 * (gradient + gradient.T) + 3 * np.trace(gradient) * np.eye(dim)
     for name, point in points.items():
         expected = {"pressure": 2 + point[0] - 3 * point[1], "flux_x": -0.5, "flux_y": 1.5, "stress_xy": stress[0, 1]}
-        expected |= {"displacement_y": gradient[1] @ point[:dim], "stress_zz": 3 * np.trace(gradient) - 0.4 * (dim == 3)}
+        expected |= {
+            "displacement_y": gradient[1] @ point[:dim],
+            "stress_zz": 3 * np.trace(gradient) - 0.4 * (dim == 3),
+        }
         assert {key: state.probes[f"{name}.{key}"] for key in expected} == pytest.approx(expected, abs=1e-8)
     assert state.field("rotation").reshape(len(state.volumes), -1)[:, -1] == pytest.approx(-0.25)
 
 
 def test_single_components_and_tangents():
     shear = {"bottom": {"displacement": [0, 0], "pressure": 0}, "sides": {"on": ["left", "right"], "displacement_y": 0}}
-    for top in ({"displacement_y": 0, "traction": [0.2, 0]}, {"normal_displacement": 0, "tangential_displacement": -0.1}):
+    for top in (
+        {"displacement_y": 0, "traction": [0.2, 0]},
+        {"normal_displacement": 0, "tangential_displacement": -0.1},
+    ):
         state, _ = states(mesh=box("triangle", 2), boundary=shear | {"top": top})
         assert state.field("stress")[:, 0, 1] == pytest.approx(0.2)
 
@@ -179,7 +213,10 @@ def test_regions_fields_arrays_and_functions_agree(tmp_path):
         {"material.young": "E", "fields.E": {"values": [[10, 40]]}},
         {"material.young": "E", "fields.E": {"file": str(tmp_path / "E.csv"), "column": "E"}},
         {"source.body_force": lambda x, y, z, t: (0.1, -x), "source.fluid": lambda t, y, x: x * y * (1 + t)},
-        {"source.body_force": [0.1, lambda x: -x], "boundary.right.displacement": lambda y, t: np.array([0.01 * t + 0 * y, 0.02 * y])},
+        {
+            "source.body_force": [0.1, lambda x: -x],
+            "boundary.right.displacement": lambda y, t: np.array([0.01 * t + 0 * y, 0.02 * y]),
+        },
         {"source.fluid": "x*y*ramp", "fields.ramp": {"times": [0, 1], "values": [1, 2]}},
     ]
     for changes in others:

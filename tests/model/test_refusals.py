@@ -98,7 +98,11 @@ def test_refused(tmp_path, changes, words):
 
 @pytest.mark.parametrize(
     "changes",
-    [SEALED, {"boundary": {"left": {"displacement": [0, 0]}}, "material.storage": 0}, SEALED | {"material.storage": 0, "material.biot": "0.5 + x/4"}],
+    [
+        SEALED,
+        {"boundary": {"left": {"displacement": [0, 0]}}, "material.storage": 0},
+        SEALED | {"material.storage": 0, "material.biot": "0.5 + x/4"},
+    ],
 )
 def test_sealed_bodies_that_are_well_posed_run(changes):
     case = ddbiot.Case(block(solver={"subdomains": 4})).updated(changes)
@@ -107,8 +111,16 @@ def test_sealed_bodies_that_are_well_posed_run(changes):
 
 def test_each_separate_body_needs_its_own_supports(tmp_path):
     square = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], dtype=float)
-    meshio.write(tmp_path / "two.vtu", meshio.Mesh(np.vstack([square, square + np.array([2, 0, 0])]), [("quad", [range(4), range(4, 8)])]))
-    case = ddbiot.Case(block(mesh={"file": tmp_path / "two.vtu", "refine": 1}, boundary={"base": {"where": "y == 0", "displacement": [0, 0]}}))
+    meshio.write(
+        tmp_path / "two.vtu",
+        meshio.Mesh(np.vstack([square, square + np.array([2, 0, 0])]), [("quad", [range(4), range(4, 8)])]),
+    )
+    case = ddbiot.Case(
+        block(
+            mesh={"file": tmp_path / "two.vtu", "refine": 1},
+            boundary={"base": {"where": "y == 0", "displacement": [0, 0]}},
+        )
+    )
     assert all(ddbiot.run(case.updated({"solver.subdomains": count})).summary["steps"] == 4 for count in (1, 2, 3))
     with pytest.raises(ddbiot.InputError, match=re.escape("the separate body around (2.5, 0.5) is free")):
         ddbiot.run(case.updated({"boundary.base.where": "y == 0 and x < 1"}))
@@ -126,15 +138,23 @@ KEYS = [
     "source.fluid", "well", "initial.pressure", "initial.state", "exact.pressure", "time.step", "time.steps",
     "solver.subdomains", "solver.rtol", "probes.a", "output.every",
 ]  # fmt: skip
-LEAVES = st.sampled_from([0, 1, 2, -1, 0.3, 1e-300, 1e300, 10**400, float("inf"), True, "", "x", "t", "1/x", "top", "a b"])
-VALUES = st.recursive(LEAVES, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["at", "values", "young"]), inner), max_leaves=5)
+LEAVES = st.sampled_from(
+    [0, 1, 2, -1, 0.3, 1e-300, 1e300, 10**400, float("inf"), True, "", "x", "t", "1/x", "top", "a b"]
+)
+VALUES = st.recursive(
+    LEAVES,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["at", "values", "young"]), inner),
+    max_leaves=5,
+)
 
 
 @settings(max_examples=500)
 @given(st.sampled_from(KEYS), VALUES)
 def test_any_value_gives_a_result_or_a_clear_error(key, value):
     try:
-        results = ddbiot.run(ddbiot.Case(block(time={"step": 1, "count": 1}, solver={"subdomains": 3})).updated({key: value}))
+        results = ddbiot.run(
+            ddbiot.Case(block(time={"step": 1, "count": 1}, solver={"subdomains": 3})).updated({key: value})
+        )
     except ddbiot.DdbiotError as error:
         assert len(str(error)) > 20
     else:

@@ -23,7 +23,10 @@ def moved(request, tmp_path_factory):
         points = [[x, y, 0] for y in (0.0, 1.0) for x in (0, 0.5, 1, 1.5)]
         cells = [("triangle", [[0, 1, 5], [0, 5, 4]]), ("quad", [[1, 2, 6, 5], [2, 3, 7, 6]])]
         meshio.write(folder / "mixed.vtu", meshio.Mesh(points, cells))
-        tables |= {"mesh": {"file": folder / "mixed.vtu"}, "boundary": {"foot": {"where": "x == 0", "displacement": [0, 0]}}}
+        tables |= {
+            "mesh": {"file": folder / "mixed.vtu"},
+            "boundary": {"foot": {"where": "x == 0", "displacement": [0, 0]}},
+        }
     else:
         tables["mesh"]["cell_type"] = request.param
     tables["material"]["permeability"] = [1, 2, 3][: len(tables["probes"]["a"])]
@@ -67,7 +70,9 @@ def test_vtk_reads_every_time(moved):
         grid = reader.GetOutputDataObject(0)
         assert grid.IsA("vtkUnstructuredGrid")
         arrays = map(grid.GetCellData().GetArray, range(grid.GetCellData().GetNumberOfArrays()))
-        centres = [vtk_to_numpy(grid.GetCell(k).GetPoints().GetData()).mean(axis=0) for k in range(grid.GetNumberOfCells())]
+        centres = [
+            vtk_to_numpy(grid.GetCell(k).GetPoints().GetData()).mean(axis=0) for k in range(grid.GetNumberOfCells())
+        ]
         check_level(state, time, {array.GetName(): vtk_to_numpy(array) for array in arrays}, np.array(centres))
 
 
@@ -84,15 +89,30 @@ def test_load_reads_every_time(moved):
 
 def test_summary_and_case_as_run(tmp_path):
     (tmp_path / "k é.csv").write_text("k\n1\n2\n", encoding="utf-8")
-    tables = block(fields={"k": {"file": "k é.csv", "column": "k", "shape": [2, 1]}}, region={"r": {"where": "x > 1", "permeability": "k"}})
+    tables = block(
+        fields={"k": {"file": "k é.csv", "column": "k", "shape": [2, 1]}},
+        region={"r": {"where": "x > 1", "permeability": "k"}},
+    )
     first = ddbiot.run(write_case(tmp_path / "site.toml", tables), tmp_path / "first")
     summary = json.loads((tmp_path / "first" / "summary.json").read_text())
-    expected = {"format": 1, "version": ddbiot.__version__, "cells": 30, "unknowns": 71 * 6 + 30 * 4, "ranks": 1, "subdomains": 1, "steps": 4}
+    expected = {
+        "format": 1,
+        "version": ddbiot.__version__,
+        "cells": 30,
+        "unknowns": 71 * 6 + 30 * 4,
+        "ranks": 1,
+        "subdomains": 1,
+        "steps": 4,
+    }
     assert summary.items() >= expected.items()
     assert summary["seconds"].keys() == {"setup", "solve", "output", "total"}
     assert summary["iterations"]["biot"].keys() >= {"first", "mean", "max"}
     saved = tomllib.loads((tmp_path / "first" / "case.toml").read_text(encoding="utf-8"))
-    assert (saved["solver"]["rtol"], saved["material"]["viscosity"], saved["mesh"]["cell_type"]) == (1e-8, 1, "quadrilateral")
+    assert (saved["solver"]["rtol"], saved["material"]["viscosity"], saved["mesh"]["cell_type"]) == (
+        1e-8,
+        1,
+        "quadrilateral",
+    )
     assert_same_fields(ddbiot.run(tmp_path / "first" / "case.toml"), first, 1e-14)
 
 

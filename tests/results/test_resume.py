@@ -47,7 +47,15 @@ def test_a_later_end_extends_a_run(tmp_path, changes):
 def test_extending_from_inside_a_step(tmp_path):
     case = ddbiot.Case(block(time={"step": 0.4, "end": 1}))
     ddbiot.run(case, tmp_path)
-    assert ddbiot.run(case.updated({"time.end": 2}), tmp_path, resume=True).probes["time"].tolist() == [0, 0.4, 0.8, 1, 1.2, 1.6, 2]
+    assert ddbiot.run(case.updated({"time.end": 2}), tmp_path, resume=True).probes["time"].tolist() == [
+        0,
+        0.4,
+        0.8,
+        1,
+        1.2,
+        1.6,
+        2,
+    ]
 
 
 @pytest.mark.parametrize(

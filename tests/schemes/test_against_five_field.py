@@ -74,25 +74,36 @@ def test_mixed_triangles_and_quadrilaterals(tmp_path):
     tables = small("quadrilateral", subdomains=4)
     box = ddbiot.run(ddbiot.Case(tables))
     halved = box.cells[::3]
-    blocks = [("quad", np.delete(box.cells, np.s_[::3], axis=0)), ("triangle", np.vstack([halved[:, :3], halved[:, [0, 2, 3]]]))]
+    blocks = [
+        ("quad", np.delete(box.cells, np.s_[::3], axis=0)),
+        ("triangle", np.vstack([halved[:, :3], halved[:, [0, 2, 3]]])),
+    ]
     meshio.write(tmp_path / "mixed.vtu", meshio.Mesh(box.points, blocks))
     places = {"left": "x < 1e-9", "right": "x > 1.499", "top": "y > 0.999"}
     boundary = {name: given | {"where": places[name]} for name, given in tables["boundary"].items()}
-    results = ddbiot.run(ddbiot.Case(tables, mesh={"file": tmp_path / "mixed.vtu"}, boundary=boundary), tmp_path / "out")
+    results = ddbiot.run(
+        ddbiot.Case(tables, mesh={"file": tmp_path / "mixed.vtu"}, boundary=boundary), tmp_path / "out"
+    )
     assert (results.cells[:, 3] < 0).sum() == 20
     assert max(five_field.differences(results, tables).values()) < 1e-9
 
 
 @pytest.mark.parametrize(
     ("shape", "cells", "pressure", "displacement"),
-    [("triangle", [8, 8], 0.5868813603564069, 0.12327712445011099), ("tetrahedron", [3, 3, 3], 0.454695029619415, 0.15445792441058037)],
+    [
+        ("triangle", [8, 8], 0.5868813603564069, 0.12327712445011099),
+        ("tetrahedron", [3, 3, 3], 0.454695029619415, 0.15445792441058037),
+    ],
 )
 def test_simplices_agree_with_ngsolve(shape, cells, pressure, displacement):
     """The means are those of benchmarks/rivals/ngsolve_box.py after 5 steps, with NGSolve 6.2.2608."""
     case = ddbiot.Case(
         mesh={"size": [1] * len(cells), "cells": cells, "cell_type": shape},
         material={"shear": 1, "lame_lambda": 2, "permeability": 0.1, "storage": 0.01, "biot": 0.8},
-        boundary={"left": {"pressure": 1, "normal_traction": -1}, "right": {"pressure": 0, "displacement": [0] * len(cells)}},
+        boundary={
+            "left": {"pressure": 1, "normal_traction": -1},
+            "right": {"pressure": 0, "displacement": [0] * len(cells)},
+        },
         initial={"state": "undrained"},
         time={"step": 0.01, "count": 5},
         solver={"subdomains": 4},

@@ -44,7 +44,9 @@ def test_example_1_matches_the_independent_errors(scheme, step):
 
 @pytest.mark.parametrize("shape", ["quadrilateral", "triangle"])
 def test_first_order_in_all_five_fields(shape):
-    found = rates(shape, {"lame_lambda": 100, "shear": 100, "permeability": 1, "storage": 1}, time={"step": 1e-3, "count": 10})
+    found = rates(
+        shape, {"lame_lambda": 100, "shear": 100, "permeability": 1, "storage": 1}, time={"step": 1e-3, "count": 10}
+    )
     assert len(found) == 5
     assert all(0.95 < value < 1.3 for value in found.values()), found
 
@@ -65,7 +67,9 @@ def test_no_locking_without_storage_and_nearly_incompressible(shape):
         "displacement": ["t * sin(pi*x) * cos(pi*y)", "-t * cos(pi*x) * sin(pi*y)"],
     }
     mesh, time = {"size": [1, 1], "cells": [16, 16], "cell_type": shape}, {"step": 0.5, "count": 2}
-    soft, stiff = (errors(mesh, {"shear": 1, "lame_lambda": lam, "permeability": 1e-3}, exact, time=time) for lam in (1, 49999))
+    soft, stiff = (
+        errors(mesh, {"shear": 1, "lame_lambda": lam, "permeability": 1e-3}, exact, time=time) for lam in (1, 49999)
+    )
     assert all(stiff[name] < 1.1 * soft[name] for name in soft), (soft, stiff)
 
 
@@ -87,7 +91,12 @@ def test_order_in_time(method, order, is_uneven):
 @pytest.mark.parametrize(("storage", "permeability"), [(0.1, 0.01), (0, 1e-6)])
 def test_iterated_splits_reach_the_monolithic_answer(scheme, method, storage, permeability):
     case = ddbiot.Case(block()).updated(
-        {"time.method": method, "material.storage": storage, "material.permeability": permeability, "solver.subdomains": 3}
+        {
+            "time.method": method,
+            "material.storage": storage,
+            "material.permeability": permeability,
+            "solver.subdomains": 3,
+        }
     )
     split = ddbiot.run(case.updated({"solver.scheme": scheme, "solver.coupling_iterations": 50}))
     assert_same_fields(split, ddbiot.run(case), 1e-6)

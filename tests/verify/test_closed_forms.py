@@ -117,9 +117,7 @@ def test_the_footing_satisfies_biots_equations():
 
     swelling = slope(u[0], 0) + slope(u[1], 1)
     for axis in (0, 1):
-        elastic = MEDIUM.shear * laplacian(u[axis]) + (MEDIUM.lame_lambda + MEDIUM.shear) * slope(
-            swelling, axis
-        )
+        elastic = MEDIUM.shear * laplacian(u[axis]) + (MEDIUM.lame_lambda + MEDIUM.shear) * slope(swelling, axis)
         assert elastic[1, 2, 2] == pytest.approx(MEDIUM.biot * slope(p, axis)[1, 2, 2], rel=1e-3)
     filling = np.gradient(MEDIUM.storage * p + MEDIUM.biot * swelling, times, axis=0)
     assert filling[1, 2, 2] == pytest.approx(MEDIUM.mobility * laplacian(p)[1, 2, 2], rel=1e-3)
@@ -127,9 +125,7 @@ def test_the_footing_satisfies_biots_equations():
 
 def test_an_early_footing_has_the_half_planes_undrained_pressure():
     medium = Medium(1.0, 1.0, 1.0, 0.0, 1.0)
-    values = footing.layer(
-        medium, 50.0, np.array([0, 1, 50]), np.array([1.0, 0]), np.array([[0, 49.0]]), np.zeros(1)
-    )
+    values = footing.layer(medium, 50.0, np.array([0, 1, 50]), np.array([1.0, 0]), np.array([[0, 49.0]]), np.zeros(1))
     assert values[0, 0, 0] == pytest.approx(0.5, rel=0.01)  # the angle that the strip subtends, over π
 
 

@@ -38,9 +38,7 @@ def solved(name):
     return ddbiot.run(example(name))
 
 
-@pytest.mark.parametrize(
-    "name", ["terzaghi", "terzaghi-layers", "mandel", "barry-mercer", "footing", "cryer"]
-)
+@pytest.mark.parametrize("name", ["terzaghi", "terzaghi-layers", "mandel", "barry-mercer", "footing", "cryer"])
 def test_an_example_matches_its_closed_form(name):
     errors = probe_errors(example(name), solved(name))
     assert max(errors.values()) < (0.03 if name == "cryer" else 0.01), errors
@@ -93,17 +91,13 @@ def test_the_closed_form_follows_changes_to_the_case(name, changes):
 
 def test_mandels_plate_spans_two_ranks(tmp_path):
     cli("run", examples.path("mandel"), cwd=tmp_path, ranks=2, timeout=120)
-    assert_same_fields(
-        ddbiot.load(tmp_path / "mandel"), solved("mandel"), 1e-5, ("pressure", "displacement", "stress")
-    )
+    assert_same_fields(ddbiot.load(tmp_path / "mandel"), solved("mandel"), 1e-5, ("pressure", "displacement", "stress"))
 
 
 @pytest.mark.parametrize("name", examples.names())
 def test_all_schemes_agree_in_few_iterations_on_ragged_subdomains(name):
     time = example(name)._tables.time
-    case = example(
-        name, SMALL[name] | {"time.steps": [[2, time.step or time.steps[0][1]]], "time.method": "euler"}
-    )
+    case = example(name, SMALL[name] | {"time.steps": [[2, time.step or time.steps[0][1]]], "time.method": "euler"})
     whole = ddbiot.run(case)
     for scheme, subdomains in zip(SCHEMES, (24, 7, 2), strict=True):
         solver = {
@@ -114,9 +108,7 @@ def test_all_schemes_agree_in_few_iterations_on_ragged_subdomains(name):
         }
         results = ddbiot.run(case.updated({"solver": solver}))
         assert max(counts["max"] for counts in results.summary["iterations"].values()) <= 25
-        assert_same_fields(
-            results, whole, 1e-5, ("pressure", "stress", "displacement")[: 3 - (name == "column")]
-        )
+        assert_same_fields(results, whole, 1e-5, ("pressure", "stress", "displacement")[: 3 - (name == "column")])
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

@@ -104,9 +104,7 @@ def test_the_published_figures_are_entered_correctly():
         for row in csv.DictReader(file):
             entered = published.EXAMPLE1[float(row["dt"]), float(row["storage"])][row["scheme"]]
             for name, values in entered.items():
-                assert values[published.EXAMPLE1_CELLS.index(int(row["n"]))] == float(
-                    row[names.get(name, name)]
-                )
+                assert values[published.EXAMPLE1_CELLS.index(int(row["n"]))] == float(row[names.get(name, name)])
 
 
 @needs_shared
@@ -114,9 +112,7 @@ def test_example3_with_the_authors_choices():
     layer = spe10.read_layer([SHARED / "data" / "spe10_layer37.csv"])
     case = cases.heterogeneous(layer, "drained", 1.0, 128, 1).updated(cases.UNPRECONDITIONED)
     counts = solve(Job(case, 1, petsc_options=example3.FLOW_BY_GMRES)).iterations
-    assert not far_counts(
-        {"ours": counts[name]["first"], "paper": published.EXAMPLE3[name]} for name in counts
-    )
+    assert not far_counts({"ours": counts[name]["first"], "paper": published.EXAMPLE3[name]} for name in counts)
 
 
 def test_example3_on_a_made_up_layer(tmp_path):

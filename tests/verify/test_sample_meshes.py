@@ -8,9 +8,7 @@ import ddbiot
 
 
 def sample(name, changes=None):
-    return ddbiot.Case.from_file(
-        ROOT / "meshes" / f"{name}.toml", {"solver.subdomains": 3, **(changes or {})}
-    )
+    return ddbiot.Case.from_file(ROOT / "meshes" / f"{name}.toml", {"solver.subdomains": 3, **(changes or {})})
 
 
 def states(case):

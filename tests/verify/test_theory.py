@@ -34,7 +34,11 @@ def clamped(cells, step, material, shape="quadrilateral", perturb=0.2, pressure=
 
 def random_material(seed, count, **fixed):
     draw = np.random.default_rng(seed).uniform
-    spread = {"shear": 10 ** draw(-1, 1, count), "permeability": 10 ** draw(-2, 1, count), "lame_lambda": draw(0, 5, count)}
+    spread = {
+        "shear": 10 ** draw(-1, 1, count),
+        "permeability": 10 ** draw(-2, 1, count),
+        "lame_lambda": draw(0, 5, count),
+    }
     return spread | {"storage": 0.5, "biot": draw(0.3, 1)} | fixed
 
 
@@ -59,12 +63,16 @@ class Forms:
         return self.mapping.evaluate(self.frames, fields.stress)
 
     def isotropic(self, pressure):
-        return (self.material.biot * pressure)[:, None, None, None] * np.eye(2) + 0 * self.mapping.weights[..., None, None]
+        return (self.material.biot * pressure)[:, None, None, None] * np.eye(2) + 0 * self.mapping.weights[
+            ..., None, None
+        ]
 
     def compliance(self, first, second):
         mu, lam = self.material.shear[:, None], self.material.lame_lambda[:, None]
         traces = np.einsum("cqii,cqjj->cq", first, second)
-        return (self.mapping.weights * ((first * second).sum(axis=(2, 3)) - lam / (2 * mu + 2 * lam) * traces) / (2 * mu)).sum()
+        return (
+            self.mapping.weights * ((first * second).sum(axis=(2, 3)) - lam / (2 * mu + 2 * lam) * traces) / (2 * mu)
+        ).sum()
 
     def resistance(self, first, second):
         z, q = (self.mapping.evaluate(self.frames, fields.flux)[:, :, 0] for fields in (first, second))
@@ -87,7 +95,9 @@ def test_the_monolithic_operator_is_positive_definite_with_the_energy_of_proposi
             system.condense(np.zeros(system.shape), nothing)
             traces = system.expand((operator.layout.spread(multiplier) * operator.scale).reshape(-1, 6), nothing)
             pressure, _ = system.pressure(np.zeros(count), traces)
-            level = replace(moment.level, solid=traces[:, :2], fluid=traces[:, 2:], pressure=pressure, solid_pressure=pressure)
+            level = replace(
+                moment.level, solid=traces[:, :2], fluid=traces[:, 2:], pressure=pressure, solid_pressure=pressure
+            )
             return Recovery(run._problem, replace(moment, level=level))
 
         trial, test = np.random.default_rng(seed).normal(size=(2, len(matrix)))
@@ -130,7 +140,13 @@ def test_the_split_operators_are_symmetric_positive_definite(seed, shape, power,
 
 @pytest.mark.parametrize("scheme", ["drained", "fixed-stress"])
 @settings(max_examples=40)
-@given(SEEDS, SHAPES, st.sampled_from([-6, 3]) | st.floats(-6, 3), st.sampled_from([0, 1e-3, 1]), st.sampled_from([0, 0.3, 0.49999]))
+@given(
+    SEEDS,
+    SHAPES,
+    st.sampled_from([-6, 3]) | st.floats(-6, 3),
+    st.sampled_from([0, 1e-3, 1]),
+    st.sampled_from([0, 0.3, 0.49999]),
+)
 def test_the_splits_obey_their_stability_bounds(scheme, seed, shape, power, storage, poisson):
     """The inequalities behind Theorems 4.1 and 4.2, which have no unknown constants."""
     step, count = 10**power, 16 * (1 + (shape == "triangle"))

@@ -28,9 +28,7 @@ def pictures(results: Results, reference: dict[str, Array], source: str) -> dict
             if len(results.times) > 1:
                 found[f"pressure{plane}"] = partial(fields.pressure_in_time, results, section)
             if varying:
-                found[f"materials{plane}"] = partial(
-                    fields.materials, varying, results.field("subdomain"), section
-                )
+                found[f"materials{plane}"] = partial(fields.materials, varying, results.field("subdomain"), section)
     if len(results.probes) > 1 and len(results.probes["time"]):
         for name, families in _PROBES.items():
             found[name] = partial(histories.probes, results.probes, families, reference, source)

@@ -14,10 +14,7 @@ def exact_probes(case: Case, times: Array) -> dict[str, Array]:
     if exact is None:
         return {}
     quantities = ["pressure", "displacement_x", "displacement_y", "displacement_z"]
-    nodes = [
-        parse(str(value), case._names.constants, tuple("xyzt"))
-        for value in (exact.pressure, *exact.displacement)
-    ]
+    nodes = [parse(str(value), case._names.constants, tuple("xyzt")) for value in (exact.pressure, *exact.displacement)]
     columns = {}
     for name, point in case._tables.probes.items():
         position = dict(zip("xyz", np.array(point), strict=False))

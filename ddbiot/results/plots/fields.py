@@ -71,9 +71,7 @@ def varying_materials(results: Results) -> dict[str, Array]:
     return {title: values for title, values in found.items() if choose(values, "material").uniform is None}
 
 
-def materials(
-    values: dict[str, Array], subdomain: Array, section: Section, title: str = "materials"
-) -> Figure:
+def materials(values: dict[str, Array], subdomain: Array, section: Section, title: str = "materials") -> Figure:
     maps = Maps(section, subdomain, len(values), title)
     for name, material in values.items():
         maps.colour(name, material, "material")
@@ -85,6 +83,4 @@ def _permeabilities(results: Results) -> dict[str, Array]:
     values = results.field("permeability")
     if values.ndim == 1:
         return {"permeability": values}
-    return {
-        f"permeability {axis * 2}": values[:, k, k] for k, axis in enumerate("xyz") if values[:, k, k].any()
-    }
+    return {f"permeability {axis * 2}": values[:, k, k] for k, axis in enumerate("xyz") if values[:, k, k].any()}

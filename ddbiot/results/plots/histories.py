@@ -16,9 +16,7 @@ _MOST_NAMED = 10
 _REFERENCE = {"color": "black", "linewidth": 1.0, "linestyle": (0, (4, 3))}
 
 
-def probes(
-    columns: dict[str, Array], families: tuple[str, ...], reference: dict[str, Array], source: str
-) -> Figure:
+def probes(columns: dict[str, Array], families: tuple[str, ...], reference: dict[str, Array], source: str) -> Figure:
     """A panel per quantity of the `families`, and a line per probe. `source` names the reference."""
     times = columns["time"]
     pairs = [column.rsplit(".", 1) for column in columns if column != "time"]
@@ -35,9 +33,7 @@ def probes(
     for axes, quantity in zip(panels, quantities, strict=True):
         for name, colour in zip(names, colours, strict=False):
             column = f"{name}.{quantity}"
-            axes.plot(
-                times[shown], columns[column][shown], color=colour, marker="." * (len(times) <= 30), lw=2
-            )
+            axes.plot(times[shown], columns[column][shown], color=colour, marker="." * (len(times) <= 30), lw=2)
             if column in reference:
                 axes.plot(times[shown], reference[column][shown], zorder=3, **_REFERENCE)
         family = quantity.partition("_")[0]

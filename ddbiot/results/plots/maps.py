@@ -26,9 +26,7 @@ class Maps:
 
     figure: Figure
 
-    def __init__(
-        self, section: Section, subdomain: Array, count: int, title: str, inches: float = 3.0
-    ) -> None:
+    def __init__(self, section: Section, subdomain: Array, count: int, title: str, inches: float = 3.0) -> None:
         self._section, self._subdomain = section, subdomain
         ratio = section.extent[1] / section.extent[0]
         shown = float(np.clip(ratio, 1 / _MOST_SLENDER, _MOST_SLENDER))
@@ -85,9 +83,7 @@ class Maps:
         borders = [points[chain] for chain in section.borders(self._subdomain)]
         axes.add_collection(LineCollection(borders, colors="white", linewidths=1.4, alpha=0.7))
         axes.add_collection(LineCollection(borders, colors="0.1", linewidths=0.6))
-        axes.add_collection(
-            LineCollection([points[c] for c in section.boundary], colors="0.1", linewidths=0.7)
-        )
+        axes.add_collection(LineCollection([points[c] for c in section.boundary], colors="0.1", linewidths=0.7))
         both, margin = np.concatenate([points, section.points]), 0.015 * has_mesh * section.extent
         xlim, ylim = zip(both.min(axis=0) - margin, both.max(axis=0) + margin, strict=True)
         xlabel, ylabel = ("xyz"[axis] for axis in section.axes)

@@ -37,8 +37,7 @@ def field_errors(case: Case, results: Results, index: int = -1) -> dict[str, flo
     computed = np.column_stack([results.field(name, index) for name in _QUANTITIES])[:, : dim + 1]
     return {
         quantity: float(
-            np.linalg.norm((computed - exact)[:, part], axis=1).sum()
-            / np.linalg.norm(exact[:, part], axis=1).sum()
+            np.linalg.norm((computed - exact)[:, part], axis=1).sum() / np.linalg.norm(exact[:, part], axis=1).sum()
         )
         for quantity, part in _QUANTITIES.items()
     }

@@ -20,9 +20,7 @@ _DISPLACEMENT = (
 )
 
 
-def manufactured(
-    mesh: dict[str, Any], scheme: str, step: float, storage: float, parts: int, steps: int
-) -> Case:
+def manufactured(mesh: dict[str, Any], scheme: str, step: float, storage: float, parts: int, steps: int) -> Case:
     """The problem of Examples 1 and 2, on `parts` x `parts` subdomains."""
     return Case(
         mesh=mesh,

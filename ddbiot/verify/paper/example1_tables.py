@@ -44,8 +44,7 @@ def _iterations(rows: Rows) -> str:
     for scheme, names in PHYSICS.items():
         for name in names:
             plain, default = (
-                select(rows, scheme=scheme, quantity=name, kind=kind)
-                for kind in ("iterations", "default_iterations")
+                select(rows, scheme=scheme, quantity=name, kind=kind) for kind in ("iterations", "default_iterations")
             )
             columns[f"{scheme}: {SOLVERS[name]}"] = [
                 *map(count_cell, plain, default),
@@ -75,6 +74,4 @@ def _agreement(rows: Rows) -> str:
         here = select(rows, dt=step, storage=storage, kind="paper_measure")
         deviations = [[row["deviation"] for row in select(here, quantity=name)] for name in FIELDS]
         lines.append([f"{step:g}, {storage:g}", *(f"{min(d):+.1%} to {max(d):+.1%}" for d in deviations)])
-    return "Our errors against the paper's, over all schemes and grids:\n\n" + table(
-        ["Δt, c₀", *FIELDS], lines
-    )
+    return "Our errors against the paper's, over all schemes and grids:\n\n" + table(["Δt, c₀", *FIELDS], lines)

@@ -46,12 +46,9 @@ def compute(comm: Comm, cells: Sequence[int], steps: int) -> list[dict[str, Any]
     outcomes, rows = solve_all("example2", jobs, comm), []
     for (scheme, name), kind in product(_PROBLEMS, ("iterations", "default_iterations")):
         statistic, printed = ("mean", published.EXAMPLE2[name]) if kind == "iterations" else ("max", {})
-        papers = {
-            parts: dict(zip(published.EXAMPLE2_CELLS, printed[parts], strict=False)) for parts in printed
-        }
+        papers = {parts: dict(zip(published.EXAMPLE2_CELLS, printed[parts], strict=False)) for parts in printed}
         ours = {
-            parts: {n: outcomes[scheme, parts, n, kind].iterations[name][statistic] for n in cells}
-            for parts in _PARTS
+            parts: {n: outcomes[scheme, parts, n, kind].iterations[name][statistic] for n in cells} for parts in _PARTS
         }
         for parts in _PARTS:
             labels = {"scheme": scheme, "subdomains": parts**2, "kind": kind, "quantity": name}

@@ -51,9 +51,7 @@ def convergence(rows: list[dict[str, Any]]) -> "Figure":
         for name in FIELDS:
             axes = next(free)
             for scheme, colour, marker in zip(PHYSICS, ("C0", "C1", "C2"), "ox+", strict=True):
-                series = select(
-                    rows, dt=step, storage=storage, scheme=scheme, kind="paper_measure", quantity=name
-                )
+                series = select(rows, dt=step, storage=storage, scheme=scheme, kind="paper_measure", quantity=name)
                 cells, ours, paper = ([row[key] for row in series] for key in ("n", "ours", "paper"))
                 axes.loglog(cells, ours, color=colour, linewidth=1.2, label=scheme)
                 axes.loglog(cells, paper, marker, color=colour, fillstyle="none")

@@ -49,9 +49,7 @@ def rate(divisions: Sequence[int], values: Sequence[float]) -> float:
     return log(values[0] / values[-1]) / log(divisions[-1] / divisions[0]) + 0.0
 
 
-def compared(
-    cells: Sequence[int], ours: Sequence[float], printed: Mapping[int, float]
-) -> list[dict[str, Any]]:
+def compared(cells: Sequence[int], ours: Sequence[float], printed: Mapping[int, float]) -> list[dict[str, Any]]:
     """A CSV row for each 1/h, with the rates from the row before. `printed` is by 1/h, or empty."""
     paper = [printed[n] for n in cells if printed]
     return [

@@ -49,9 +49,7 @@ def solve(job: Job) -> Outcome:
             results = run.in_memory(summary)
             fields = {name: results.field(name) for name in results.names}
             fields |= {"points": results.points, "cells": results.cells}
-    return Outcome(
-        summary["iterations"], summary.get("errors", {}), measure.errors if measure else {}, fields
-    )
+    return Outcome(summary["iterations"], summary.get("errors", {}), measure.errors if measure else {}, fields)
 
 
 def solve_all(name: str, jobs: dict[Key, Job], comm: Comm) -> dict[Key, Outcome]:

@@ -46,9 +46,7 @@ def _specs(paths: Sequence[Path]) -> dict[str, FieldSpec]:
         paths = [found["spe_perm.dat"], found["spe_phi.dat"]]
     if len(paths) == 1 and paths[0].suffix.lower() != ".dat":
         columns = {"permeability": "kx_mD", "porosity": "porosity"}
-        return {
-            name: FieldSpec(file=str(paths[0]), column=key, shape=(60, 220)) for name, key in columns.items()
-        }
+        return {name: FieldSpec(file=str(paths[0]), column=key, shape=(60, 220)) for name, key in columns.items()}
     if len(paths) != 2 or paths[0].samefile(paths[1]):
         raise InputError(f"--data: give one CSV file, or both of SPE's files, or their folder. {WHERE}")
     # The permeability's file holds three numbers for each of the porosity's, whatever it is called.

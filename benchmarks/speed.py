@@ -137,9 +137,15 @@ def size(_: argparse.Namespace) -> None:
 def weak(_: argparse.Namespace) -> None:
     """One subdomain of 32 x 32 quadrilaterals on each rank: the busiest rank's counts per iteration."""
     keys = {
-        "megabytes": "largest MB", "root_megabytes": "rank 0's MB", "iterations": "iterations", "coarse": "coarse size",
-        "messages": "neighbour messages", "bytes": "their bytes", "coarse_messages": "coarse messages", "reductions": "reductions",
-    }  # fmt: skip
+        "megabytes": "largest MB",
+        "root_megabytes": "rank 0's MB",
+        "iterations": "iterations",
+        "coarse": "coarse size",
+        "messages": "neighbour messages",
+        "bytes": "their bytes",
+        "coarse_messages": "coarse messages",
+        "reductions": "reductions",
+    }
     row = table(weak.__doc__, "ranks", *keys.values())
     for side in (2, 4, 8):
         case = write_case(box([32 * side] * 2, 1, "quadrilateral"))

@@ -167,11 +167,7 @@ def most_iterations(summary: dict[str, Any]) -> int:
 
 
 def cost(summary: dict[str, Any]) -> list[Any]:
-    return [
-        most_iterations(summary),
-        f"{summary['seconds']['total']:.1f}",
-        f"{summary['peak_memory_mb']:.0f}",
-    ]
+    return [most_iterations(summary), f"{summary['seconds']['total']:.1f}", f"{summary['peak_memory_mb']:.0f}"]
 
 
 def rated(*titles: str) -> list[str]:

@@ -71,7 +71,10 @@ class Run:
     def finish(
         self, signals: Sequence[int] = (), report: Callable[[Moment, int, dict[str, int]], None] | None = None
     ) -> dict[str, Any]:
-        """Step to the end, or until `signals` holds one. `report` gets each moment, the steps in all and the iterations."""
+        """Step to the end, or until `signals` holds one.
+
+        `report` gets each moment, the number of the last step, and the iterations.
+        """
         problem, progress, stepper = self.problem, self._progress, self._stepper
         self._moment = moment = self._resume() if self._resumes else self._start()
         last = moment.number + problem.grid.count_after(moment.time)

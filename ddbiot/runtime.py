@@ -1,6 +1,7 @@
 """The process's side of a run: its MPI launcher and its BLAS threads. Importing this starts nothing."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -32,17 +33,31 @@ def launched_as() -> tuple[int, int]:
 
 
 def is_stray() -> bool:
-    """Whether a launcher started several processes, and this one thinks that it is alone."""
+    """Whether a launcher started several processes that cannot find each other. Starts MPI if it can."""
+    if launched_as()[1] == 1 or os.environ.get("DDBIOT_INDEPENDENT"):
+        return False
+    if "OMPI_COMM_WORLD_SIZE" in os.environ and "mpi4py.MPI" not in sys.modules:
+        # Under Open MPI's launcher, MPICH would abort in MPI_Init, so look at the library first.
+        import mpi4py
+
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+        from mpi4py import MPI
+
+        if "MPICH" not in MPI.Get_library_version():
+            MPI.Init_thread()
+            for comm in (MPI.COMM_SELF, MPI.COMM_WORLD):
+                comm.Set_errhandler(MPI.ERRORS_RETURN)
     from mpi4py import MPI
 
-    return MPI.COMM_WORLD.size == 1 < launched_as()[1] and not os.environ.get("DDBIOT_INDEPENDENT")
+    return not MPI.Is_initialized() or MPI.COMM_WORLD.size == 1
 
 
 def world() -> Any:
     """MPI's world, started if need be."""
+    cannot_meet = is_stray()
     from mpi4py import MPI
 
-    if is_stray():
+    if cannot_meet:
         raise InputError(
             f"{launched_as()[1]} processes were launched, but each thinks it is alone: the launcher and mpi4py "
             f"({MPI.get_vendor()[0]}) come from different MPIs. Run 'ddbiot doctor' and use that MPI's own mpirun; "

@@ -34,16 +34,14 @@ ENVIRONMENT = {
 }
 
 
+def launcher():
+    return shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
+
+
 def start(*arguments, ranks=1, cwd=None, env=None, **options):
     """Start Python with the arguments, under the launcher for more than one rank."""
-    launcher = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
-    command = [*([launcher, "-n", str(ranks)] if ranks > 1 else []), sys.executable, *map(str, arguments)]
-    streams = {
-        "stdin": subprocess.DEVNULL,
-        "stdout": subprocess.PIPE,
-        "stderr": subprocess.PIPE,
-        "text": True,
-    }
+    command = [*([launcher(), "-n", str(ranks)] if ranks > 1 else []), sys.executable, *map(str, arguments)]
+    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen(
         command, cwd=cwd, env=ENVIRONMENT | (env or {}), start_new_session=True, **streams | options
     )

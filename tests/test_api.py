@@ -28,7 +28,8 @@ def look():
     return [dict(os.environ), str(signal.getsignal(signal.SIGTERM)), str(sys.excepthook), str(logging.root.handlers)]
 before = look()
 from ddbiot import *
-print(json.dumps([before == look(), [name for name in ("mpi4py.MPI", "petsc4py", "matplotlib") if name in sys.modules]]))
+started = [name for name in ("mpi4py.MPI", "petsc4py", "matplotlib") if name in sys.modules]
+print(json.dumps([before == look(), started]))
 """
     assert python(script) == [True, []]
 
@@ -51,7 +52,8 @@ import gc, json, os, tempfile, ddbiot
 from support import block
 gc.disable()
 def usage():
-    return [int(open("/proc/self/statm").read().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6, len(os.listdir("/proc/self/fd"))]
+    pages = int(open("/proc/self/statm").read().split()[1])
+    return [pages * os.sysconf("SC_PAGE_SIZE") / 1e6, len(os.listdir("/proc/self/fd"))]
 """
 
 

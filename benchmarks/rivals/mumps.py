@@ -12,7 +12,8 @@ from ddbiot.arrays import Array
 from ddbiot.cli.main import main
 from ddbiot.interface.exchange import Layout, Neighbourhood
 from ddbiot.interface.petsc import petsc
-from ddbiot.schemes.physics import Physics
+from ddbiot.mesh.part import Part
+from ddbiot.schemes import physics
 from ddbiot.subdomain import system
 from ddbiot.subdomain.plan import Plan
 
@@ -25,9 +26,8 @@ class Global:
     def __init__(self, plan: Plan, cell_matrices: Callable[[Array], Array], signs: Array) -> None:
         self._cell_matrices, self._width = cell_matrices, len(signs)
 
-    def factorize(self, physics: Physics, neighbourhood: Neighbourhood) -> "Global":
-        part, width = physics._problem.part, self._width
-        comm, library = part.comm, petsc(part.comm)
+    def factorize(self, part: Part, neighbourhood: Neighbourhood) -> "Global":
+        width, comm, library = self._width, part.comm, petsc(part.comm)
         layout = Layout(neighbourhood, [face.facets.stop - face.facets.start for face in neighbourhood.faces])
         is_owned = np.ones(len(part.across), dtype=bool)
         is_owned[np.delete(part.interface, layout.owned)] = False
@@ -75,5 +75,5 @@ class Global:
 
 
 system.Factor = Global
-Physics._interface_solver = lambda physics, neighbourhood: physics.system.factor.factorize(physics, neighbourhood)
+physics.interface_solver = lambda problem, faces, traces, *_: traces.factor.factorize(problem.part, faces)
 sys.exit(main())

@@ -18,7 +18,7 @@ from ddbiot.arrays import Array
 from ddbiot.cli.main import main
 from ddbiot.interface.exchange import Layout, Neighbourhood
 from ddbiot.interface.operator import Operator
-from ddbiot.schemes import physics
+from ddbiot.schemes import multipliers
 from ddbiot.subdomain import system
 from ddbiot.subdomain.plan import Plan
 
@@ -59,5 +59,5 @@ class Implicit(Operator):
         return self.layout.collect(self.scale * self._subdomains.product(self.scale * self.layout.spread(owned)))
 
 
-system.Factor, physics.Operator = Sparse, Implicit
+system.Factor, multipliers.Operator = Sparse, Implicit
 sys.exit(main())

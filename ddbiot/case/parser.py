@@ -16,24 +16,10 @@ _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|(\*\*|[<>=!]=|\S))"
 )
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_BINDING = {
-    "or": 1,
-    "and": 2,
-    **dict.fromkeys(_COMPARISONS, 4),
-    "+": 5,
-    "-": 5,
-    "*": 6,
-    "/": 6,
-    "**": 8,
-    "^": 8,
-}
+_BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "**": 8, "^": 8}
 _NOT, _SIGN = 3, 7
-_ALIASES = {
-    "ln": "log",
-    "pow": "**",
-    **{"a" + name[3:]: name for name in FUNCTIONS if name.startswith("arc")},
-}
-RESERVED = frozenset(["x", "y", "z", "t", "pi", "and", "or", "not", *FUNCTIONS, *_ALIASES])
+_ALIASES = {"ln": "log", "pow": "**", **{"a" + name[3:]: name for name in FUNCTIONS if name.startswith("arc")}}
+RESERVED = frozenset(["x", "y", "z", "t", "pi", "and", "or", "not"])
 
 
 def parse(text: str, constants: Mapping[str, float], variables: Collection[str]) -> Node:
@@ -109,20 +95,20 @@ class _Parser:
             return inner
         if kind != "name":
             raise ValueError(f"expected a number or a name but found {_show(token)}")
+        if self._next == "(" and token in (*FUNCTIONS, *_ALIASES):
+            return self._call(token, depth)
         if token in self._variables:
             return variable(token)
         if token in self._constants:
             return number(self._constants[token])
         if self._next == "(":
-            return self._call(token, depth)
+            raise ValueError(f"unknown function '{token}'; {suggest(token, FUNCTIONS)}")
         if token in ("x", "y", "z", "t"):
             raise ValueError(f"this value cannot depend on {token}")
         raise ValueError(f"unknown name '{token}'; {suggest(token, [*self._variables, *self._constants])}")
 
     def _call(self, name: str, depth: int) -> Node:
         operation = _ALIASES.get(name, name)
-        if operation not in FUNCTIONS and name not in _ALIASES:
-            raise ValueError(f"unknown function '{name}'; {suggest(name, FUNCTIONS)}")
         arguments: list[Node] = []
         while not arguments or self._next == ",":
             self._tokens.pop()

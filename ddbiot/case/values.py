@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from math import isfinite
 from numbers import Integral, Real
 from os import PathLike, fspath
-from typing import Annotated, Any
+from sys import float_info
+from typing import Annotated, Any, cast
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationInfo
@@ -28,7 +28,7 @@ def plain_number(value: Any, constants: dict[str, float]) -> float:
         return parse(value, constants, ()).value
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"expected a number, not {_describe(value)}")
-    if abs(value) > 1e308 or not isfinite(value):
+    if not abs(cast(float, value)) <= float_info.max:
         raise ValueError(f"expected a finite number, not {_describe(value)}")
     return float(value)
 

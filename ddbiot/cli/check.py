@@ -14,7 +14,7 @@ def main(arguments: argparse.Namespace) -> None:
     comm = world()
     from ddbiot.cli.display import describe
     from ddbiot.errors import show_point
-    from ddbiot.model.memory import show_bytes
+    from ddbiot.model.memory import peak_bytes, show_bytes
     from ddbiot.model.problem import Problem
     from ddbiot.parallel import abort_on_uncaught_exception, largest, total
 
@@ -41,7 +41,8 @@ def main(arguments: argparse.Namespace) -> None:
     lines.append(
         f"  what is not given is {'traction-free and sealed' if tables.exact is None else 'taken from [exact]'}"
     )
-    each, whole = (show_bytes(float(combine(comm, problem.expected_bytes))) for combine in (largest, total))
+    expected = max(problem.expected_bytes, peak_bytes())  # reading a mesh file may be the peak
+    each, whole = (show_bytes(float(combine(comm, expected))) for combine in (largest, total))
     lines.append(f"memory: about {each} per rank" + f" at most, {whole} in all" * (comm.size > 1))
     if comm.rank == 0:
         print("\n".join(lines))

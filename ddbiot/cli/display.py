@@ -15,8 +15,9 @@ from ddbiot.schemes.stepper import Moment
 def describe(problem: Problem) -> str:
     part = problem.part
     return (
-        f"{part.total_cells:,} cells in {part.dim}D, {problem.unknowns:,} unknowns, {_many(problem.grid.count, 'step')}, "
-        f"{problem.tables.solver.scheme}, {_many(part.subdomains, 'subdomain')} on {_many(problem.comm.size, 'rank')}"
+        f"{part.total_cells:,} cells in {part.dim}D, {problem.unknowns:,} unknowns, "
+        f"{_many(problem.grid.count, 'step')}, {problem.tables.solver.scheme}, "
+        f"{_many(part.subdomains, 'subdomain')} on {_many(problem.comm.size, 'rank')}"
     )
 
 
@@ -43,9 +44,9 @@ class Display:
             self._print(line)
 
     def closing(self, summary: dict[str, Any], folder: Path) -> None:
-        seconds = summary["seconds"]
+        seconds, counts = summary["seconds"], "{} first {first}, mean {mean:.1f}, max {max}"
         rows = [
-            ("iterations", "; ".join(f"{name} first {n['first']}, mean {n['mean']:.1f}, max {n['max']}" for name, n in summary["iterations"].items())),
+            ("iterations", "; ".join(counts.format(name, **each) for name, each in summary["iterations"].items())),
             ("cell balance", f"mass {summary['mass_residual']:.1e}, momentum {summary['momentum_residual']:.1e}"),
             ("errors", ", ".join(f"{name} {value:.3e}" for name, value in summary.get("errors", {}).items())),
             ("seconds", ", ".join(f"{name} {value:.2f}" for name, value in seconds.items())),

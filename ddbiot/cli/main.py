@@ -10,6 +10,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from time import sleep
 from typing import Any, NoReturn
 
 from ddbiot import __version__, runtime
@@ -17,14 +18,7 @@ from ddbiot.cli import check, doctor, example, plot, reproduce, run
 from ddbiot.errors import DdbiotError, InputError
 from ddbiot.signals import STOPPING, catching
 
-_COMMANDS = {
-    "run": run,
-    "check": check,
-    "example": example,
-    "plot": plot,
-    "reproduce": reproduce,
-    "doctor": doctor,
-}
+_COMMANDS = {"run": run, "check": check, "example": example, "plot": plot, "reproduce": reproduce, "doctor": doctor}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -88,10 +82,7 @@ def _is_first() -> bool:
 
 def _wait_for_message() -> None:
     """A launcher ends all processes when one fails, so none may leave before the first has spoken."""
-    if runtime.launched_as()[1] > 1:
-        from time import sleep
-
-        from mpi4py import MPI
-
-        MPI.COMM_WORLD.Barrier()
-        sleep(2 * (runtime.is_stray() and not _is_first()))
+    if runtime.is_stray():
+        sleep(0 if _is_first() else 2)
+    elif runtime.launched_as()[1] > 1:
+        runtime.world().Barrier()

@@ -14,11 +14,7 @@ if TYPE_CHECKING:
 def add_case(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", type=Path, metavar="CASE.toml")
     parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="change a key, as in solver.scheme=drained",
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a key, as in solver.scheme=drained"
     )
 
 

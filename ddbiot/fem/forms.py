@@ -38,8 +38,8 @@ def condense(shape: Shape, corners: Array, frames: Array, lame_ratio: Array, mob
     products = products.reshape(count, dim, size, dim, size)  # ∫ φ_i,a φ_j,b as (a, i, b, j)
     integrals = weighted.sum(axis=1)
     conductance = np.linalg.inv(np.einsum("cab,caibj->cij", np.linalg.inv(mobility), products))
-    solid = _invert_elasticity(products, integrals, mapping.weights.sum(axis=1), lame_ratio)
-    return Condensed(*solid, (conductance + conductance.swapaxes(1, 2)) / 2, integrals)
+    stiffness, motion, sag = _invert_elasticity(products, integrals, mapping.weights.sum(axis=1), lame_ratio)
+    return Condensed(stiffness, motion, sag, (conductance + conductance.swapaxes(1, 2)) / 2, integrals)
 
 
 def _invert_elasticity(products: Array, integrals: Array, volume: Array, ratio: Array) -> list[Array]:

@@ -79,7 +79,7 @@ class Mapping:
         values = values.reshape(count, rows, 1, self.shape.dim, -1)
         piola = np.moveaxis(self._piola, 1, -1)[:, None]
         mapped = sum(piola[:, :, :, axis] * values[:, :, :, axis] for axis in range(self.shape.dim))
-        return np.moveaxis(mapped, -1, 1)
+        return np.moveaxis(np.asarray(mapped), -1, 1)
 
     def divergence(self, coefficients: Array) -> Array:
         """The divergence (cell, point, row) of the same fields."""

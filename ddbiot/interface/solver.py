@@ -34,7 +34,7 @@ class InterfaceSolver:
         operator: Operator,
         preconditioner: Bddc | OneFace | None,
         settings: Settings,
-        emphasis: Array,
+        emphasis: Array | float,
     ) -> None:
         """`emphasis` is a weight on each local row's residual."""
         self._name, self.operator, self.preconditioner = name, operator, preconditioner

@@ -14,10 +14,7 @@ from ddbiot.mesh.part import Piece
 from ddbiot.mesh.shapes import Shape
 
 Block: TypeAlias = tuple[range, ...]
-SIDES = {
-    2: [("left", "right"), ("bottom", "top")],
-    3: [("left", "right"), ("front", "back"), ("bottom", "top")],
-}
+SIDES = {2: [("left", "right"), ("bottom", "top")], 3: [("left", "right"), ("front", "back"), ("bottom", "top")]}
 
 
 @dataclass(frozen=True)
@@ -93,10 +90,7 @@ class Box:
         shift = np.zeros(index.shape)
         for corner in map(np.array, product((False, True), repeat=dim)):
             if self.shape.is_simplex:
-                near, far = (
-                    within[:, corner].min(axis=1, initial=1),
-                    within[:, ~corner].max(axis=1, initial=0),
-                )
+                near, far = (within[:, corner].min(axis=1, initial=1), within[:, ~corner].max(axis=1, initial=0))
                 weight = np.maximum(near - far, 0)
             else:
                 weight = np.where(corner, within, 1 - within).prod(axis=1)

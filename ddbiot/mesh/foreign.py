@@ -12,15 +12,7 @@ import numpy as np
 
 from ddbiot.arrays import Array, offsets
 from ddbiot.errors import InputError
-from ddbiot.mesh.elements import (
-    CORNERS,
-    DIMENSIONS,
-    Elements,
-    Kind,
-    members_by_value,
-    resolve_nodes,
-    stack_rows,
-)
+from ddbiot.mesh.elements import CORNERS, DIMENSIONS, Elements, Kind, members_by_value, resolve_nodes, stack_rows
 from ddbiot.mesh.stream import damaged, plain_text
 
 FORMATS = {

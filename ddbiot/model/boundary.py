@@ -54,11 +54,7 @@ class Boundary:
             if condition.kind != "plate":
                 given[condition.kind][self._rows(condition)] += condition.values.at(time)
         forces = np.array([plate.values.at(time)[0] for plate in self._plates])
-        return (
-            self._inverse @ given["essential"],
-            given["natural"] * self.geometry.area[:, None, None],
-            forces,
-        )
+        return (self._inverse @ given["essential"], given["natural"] * self.geometry.area[:, None, None], forces)
 
     def _rows(self, condition: Condition) -> Array:
         return np.searchsorted(self._part.boundary, condition.facets)

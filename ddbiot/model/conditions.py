@@ -85,7 +85,7 @@ def make_condition(label: str, key: str, value: Any, facets: Array, part: Part, 
         force = scope.sample(label, value, part.lower[None], np.zeros(1, dtype=int))
         return Condition(label, "plate", facets, directions, force, directions)
 
-    shapes = [(dim,)] if key in ("displacement", "traction") else [()]
+    shapes: list[tuple[int, ...]] = [(dim,)] if key in ("displacement", "traction") else [()]
     if key == "tangential_displacement":
         shapes = [(dim,), ()] if dim == 2 or _is_zero(scope.node(value)) else [(dim,)]
     points = geometry.quadrature_points()

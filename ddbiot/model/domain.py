@@ -36,13 +36,7 @@ def build_part(comm: Comm, table: MeshTable, solver: SolverTable, folder: Path, 
     with agreed(comm):
         if comm.rank == 0:
             whole = _whole(
-                box,
-                table,
-                folder,
-                budget,
-                notice,
-                count if solver.partition == "graph" else wanted,
-                comm.size,
+                box, table, folder, budget, notice, count if solver.partition == "graph" else wanted, comm.size
             )
     return Part(comm, deal(comm, whole, count), count)
 

@@ -62,11 +62,11 @@ class Loading:
         with agreed(part.comm):
             if exact is not None:
                 sources = self._integral(partial(exact.sample, ["body_force", "fluid"]))
-                self._force = Sampled(lambda time: sources.at(time)[:, :-1], sources.varies)
+                self.force = Sampled(lambda time: sources.at(time)[:, :-1], sources.varies)
                 self._injection = Sampled(lambda time: sources.at(time)[:, -1], sources.varies)
                 self._weight = np.zeros(part.dim)
             else:
-                self._force = self.integral("source.body_force", tables.source.body_force, (part.dim,))
+                self.force = self.integral("source.body_force", tables.source.body_force, (part.dim,))
                 self._injection = self.integral("source.fluid", tables.source.fluid)
                 self._weight = np.outer(material.density * geometry.volume, gravity)
             self._rates = []
@@ -76,7 +76,7 @@ class Loading:
                     scope.sample(f"well.{number}.rate", well.rate, np.tile(well.at, (len(cells), 1)), cells)
                 )
         varying = [
-            self._force.varies,
+            self.force.varies,
             self._injection.varies or any(rate.varies for rate in self._rates),
             boundary.varies,
         ]
@@ -94,7 +94,7 @@ class Loading:
         if old is not None and not self.varies:
             return old
         with agreed(self._part.comm):
-            force = self._force.at(time) + self._weight if old is None or self._varying[0] else old.force
+            force = self.force.at(time) + self._weight if old is None or self._varying[0] else old.force
             injection = self._injected(time) if old is None or self._varying[1] else old.injection
             if old is None or self._varying[2]:
                 self._latest = Loads(force, injection, *self._boundary.values(time))

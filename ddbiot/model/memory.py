@@ -20,8 +20,10 @@ from ddbiot.mesh.part import Part
 from ddbiot.parallel import Comm, agreed, largest
 from ddbiot.subdomain.plan import Plan
 
-_PROCESS = 135e6
+_PROCESS = 120e6
 """Python with its libraries, MPI and PETSc."""
+_SLACK = 1.15
+"""The benefit of the doubt that the first, rough check gives."""
 
 
 @dataclass(frozen=True)
@@ -65,13 +67,15 @@ class Budget:
         cells = box.cell_count / self._comm.size
         sizes = _Sizes(dim, len(box.shape.facets), cells, factors=factors * share, schur=schur * share)
         with agreed(self._comm):
-            self._refuse_beyond(self._bytes(sizes, subdomains), self._ranks_here, slack=1.5)
+            self._refuse_beyond(self._bytes(sizes, subdomains), self._ranks_here, slack=_SLACK)
 
     def require_cells(self, mesh: Mesh, cells: int) -> None:
         """The same for a mesh file, on the rank that has read it."""
         sides = min(len(shape.facets) for shape, _ in mesh.blocks)
         each = cells / self._comm.size
-        self._refuse_beyond(self._bytes(_Sizes(mesh.dim, sides, each, each, 12 * each), 1), self._ranks_here, slack=1.5)
+        self._refuse_beyond(
+            self._bytes(_Sizes(mesh.dim, sides, each, each, 12 * each), 1), self._ranks_here, slack=_SLACK
+        )
 
     def require(self, part: Part, plan: Plan, kinds: int) -> float:
         """Check the full estimate. Returns this rank's, in bytes."""
@@ -112,7 +116,7 @@ class Budget:
         matrices = block * max(sizes.work, sizes.factors + interface)
         unknowns = sizes.sides * dim * (dim + 1)
         return (
-            _PROCESS + matrices + 8 * (22 * unknowns * sizes.cells + (sizes.sides * dim * dim) ** 2 * 1.5 * sizes.kinds)
+            _PROCESS + matrices + 8 * (19 * unknowns * sizes.cells + (sizes.sides * dim * dim) ** 2 * 1.5 * sizes.kinds)
         )
 
     def _refuse_beyond(self, each: float, ranks: int, slack: float) -> None:
@@ -150,9 +154,7 @@ def _dissected(extent: tuple[int, ...], kept: tuple[int, ...]) -> float:
     inner = bricks / extent[axis]
     outer = sum(count * bricks / length for count, length in zip(kept, extent, strict=True))
     halves = zip(
-        (extent[axis] // 2, (extent[axis] + 1) // 2),
-        (1 + (kept[axis] > 0), 1 + (kept[axis] > 1)),
-        strict=True,
+        (extent[axis] // 2, (extent[axis] + 1) // 2), (1 + (kept[axis] > 0), 1 + (kept[axis] > 1)), strict=True
     )
     return inner * (inner + outer) + sum(
         _dissected((*extent[:axis], length, *extent[axis + 1 :]), (*kept[:axis], sides, *kept[axis + 1 :]))
@@ -179,8 +181,5 @@ def _available() -> float:
         for group in (Path(name), *Path(name).parents):
             folder = f"/sys/fs/cgroup/{controller}/{group}"
             with suppress(OSError, ValueError, KeyError):
-                free = min(
-                    free,
-                    float(Path(folder, limit).read_text()) - _kernel_table(f"{folder}/memory.stat")[used],
-                )
+                free = min(free, float(Path(folder, limit).read_text()) - _kernel_table(f"{folder}/memory.stat")[used])
     return free

@@ -1,6 +1,5 @@
 """Evaluating a case's values (numbers, expressions, arrays, functions) at points of a rank's cells."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,14 +9,13 @@ import numpy as np
 
 from ddbiot.arrays import Array
 from ddbiot.case.expression import Node, number, prepare
-from ddbiot.case.fields import CellField, FieldSpec, GridField, TimeTable, load_field
+from ddbiot.case.fields import FieldSpec, GridField, TimeTable
 from ddbiot.case.parser import parse
 from ddbiot.case.values import Names
-from ddbiot.errors import InputError, SolveError, show_point, suggest
+from ddbiot.errors import InputError, SolveError, show_point
 from ddbiot.mesh.part import Part
-from ddbiot.parallel import on_root
-
-_AXES = ("x", "y", "z")
+from ddbiot.model.data import bind_field
+from ddbiot.model.functions import AXES, bind_function, stacked
 
 
 @dataclass(frozen=True)
@@ -32,12 +30,13 @@ class Sampled:
 class Scope:
     """The names that expressions may use, bound to one rank's part of the mesh."""
 
-    def __init__(self, part: Part, names: Names, specs: dict[str, FieldSpec], folder: Path) -> None:
+    def __init__(
+        self, part: Part, names: Names, specs: dict[str, FieldSpec], folder: Path, mesh_file: str | None
+    ) -> None:
         self._part, self._names, self.dim = part, names, part.dim
         self._fields: dict[str, GridField | TimeTable | Array] = {}
         for name, spec in specs.items():
-            field = on_root(part.comm, lambda: load_field(name, spec, folder))  # noqa: B023
-            self._fields[name] = self._per_cell(name, field) if isinstance(field, CellField) else field
+            self._fields[name] = bind_field(name, spec, part, folder, mesh_file)
 
     def node(self, value: Any) -> Node | None:
         """The expression that a value is, if it is one."""
@@ -80,7 +79,7 @@ class Scope:
     def _bind(self, value: Any, points: Array, cells: Array, shapes: Sequence[tuple[int, ...]]) -> Sampled:
         count = len(points)
         if callable(value):
-            return _from_function(value, points)
+            return Sampled(*bind_function(value, points))
         if isinstance(value, np.ndarray):
             is_per_cell = len(value) == self._part.total_cells and value.shape[1:] in shapes
             if not is_per_cell and value.shape not in shapes:
@@ -95,7 +94,7 @@ class Scope:
         if all(node is not None for node in nodes):
             return self._from_nodes([node for node in nodes if node is not None], shape, points, cells)
         items = [self._bind(item, points, cells, [s[1:] for s in shapes if s]) for item in value]
-        return Sampled(lambda t: _stacked([item.at(t) for item in items]), any(item.varies for item in items))
+        return Sampled(lambda t: stacked([item.at(t) for item in items]), any(item.varies for item in items))
 
     def _from_nodes(self, nodes: list[Node], shape: tuple[int, ...], points: Array, cells: Array) -> Sampled:
         used = frozenset().union(*(node.names for node in nodes))
@@ -116,33 +115,13 @@ class Scope:
     def _in_space(self, name: str, points: Array, cells: Array) -> Array:
         if name == "z" and self.dim == 2:
             raise InputError("the mesh is 2D, so there is no z; its vertical axis is y")
-        if name in _AXES:
-            return np.ascontiguousarray(points[:, _AXES.index(name)])
+        if name in AXES:
+            return np.ascontiguousarray(points[:, AXES.index(name)])
         field = self._fields[name]
         if isinstance(field, GridField):
             return field.sample(points, self._part.lower, self._part.upper)
         assert isinstance(field, np.ndarray)
         return field[cells]
-
-    def _per_cell(self, name: str, field: CellField) -> Array:
-        part = self._part
-        if field.values is not None:
-            if len(field.values) != part.total_cells:
-                raise InputError(
-                    f"fields.{name}: it has {len(field.values)} values, and the mesh {part.total_cells} cells; "
-                    "give one value per cell, or the grid's 'shape'"
-                )
-            return field.values[part.cell_ids]
-        data = part.mesh.cell_data
-        if field.data_name not in data:
-            wanted = str(field.data_name)
-            raise InputError(f"fields.{name}: the mesh has no cell data '{wanted}'; {suggest(wanted, data)}")
-        values = data[field.data_name].reshape(len(part.cell_ids), -1)
-        if values.shape[1] > 1:
-            raise InputError(
-                f"fields.{name}: '{field.data_name}' has {values.shape[1]} components; store each by itself"
-            )
-        return values[:, 0].astype(float)
 
 
 def _flat(value: Any) -> list[Any]:
@@ -164,44 +143,3 @@ def _check_shape(shape: tuple[int, ...], shapes: Sequence[tuple[int, ...]], dim:
 
     if shape not in shapes:
         raise InputError(f"the mesh is {dim}D, so give {' or '.join(map(words, shapes))}, not {words(shape)}")
-
-
-def _stacked(items: list[Array]) -> Array:
-    if len({item.shape for item in items}) != 1:
-        raise InputError("its entries differ in shape")
-    return np.stack(items, axis=1)
-
-
-def _from_function(function: Callable[..., Any], points: Array) -> Sampled:
-    """Call a function with those of x, y, z and t that it names."""
-    count = len(points)
-    coordinates = dict(zip(_AXES, [*points.T.copy(), np.zeros(count)], strict=False))
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except ValueError:
-        raise InputError("wrap this function in one with named parameters, as in lambda x: f(x)") from None
-    named = [parameter.name for parameter in parameters if parameter.name in (*_AXES, "t")]
-    for parameter in parameters:
-        if parameter.name not in named and parameter.default is parameter.empty:
-            raise InputError(f"a function's parameters must be named x, y, z or t, not '{parameter.name}'")
-
-    def spread(result: Any) -> Array:
-        if isinstance(result, list | tuple) and not (len(result) == count > 3):
-            return _stacked([spread(item) for item in result])
-        values = np.asarray(result, dtype=float)
-        if values.ndim == 0 and count > 3 and "x" in named and "y" not in named:
-            raise InputError(
-                "x is the array of all points' first coordinates, so a function of it must return an array"
-            )
-        if values.shape[-1:] == (count,):
-            return np.moveaxis(values, -1, 0)
-        return values if values.shape[:1] == (count,) else np.broadcast_to(values, (count, *values.shape))
-
-    def at(time: float) -> Array:
-        arguments = coordinates | {"t": time}
-        return spread(function(**{name: arguments[name] for name in named}))
-
-    if count in (2, 3):  # so few points could be taken for components
-        doubled = _from_function(function, np.tile(points, (2, 1)))
-        return Sampled(lambda time: doubled.at(time)[:count], doubled.varies)
-    return Sampled(at, "t" in named)

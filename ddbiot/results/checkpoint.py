@@ -64,12 +64,10 @@ def check_same_model(comm: Comm, folder: Path, slabs: dict[str, Array]) -> None:
         ]
     changed = [name for name, flag in zip(slabs, largest(comm, differs), strict=True) if flag]
     if {"points", "cells"} & set(changed):
-        raise InputError(
-            f"cannot resume {folder}: the mesh differs from that of the stored run in its {changed[0]}; {_ADVICE}"
-        )
+        raise InputError(f"cannot resume {folder}: the mesh differs from the stored one in its {changed[0]}; {_ADVICE}")
     if changed:
         raise InputError(
-            f"cannot resume {folder}: the material differs from that of the stored run in {', '.join(changed)}; {_ADVICE}"
+            f"cannot resume {folder}: the material differs from the stored one in {', '.join(changed)}; {_ADVICE}"
         )
 
 

@@ -112,10 +112,6 @@ class Folder:
     def _remove(self, names: list[str], keep_steps: set[int]) -> None:
         kept = {self.path / layout.field_file(step) for step in keep_steps}
         stale = [file for file in (self.path / layout.FIELDS).glob("step_[0-9]*.h5*") if file not in kept]
-        for file in (
-            *(self.path / name for name in names),
-            *stale,
-            *(self.path / (name + PARTIAL) for name in _FILES),
-        ):
+        for file in (*(self.path / name for name in names), *stale, *(self.path / (name + PARTIAL) for name in _FILES)):
             with writing(file):
                 file.unlink(missing_ok=True)

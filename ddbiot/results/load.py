@@ -66,9 +66,8 @@ def load(folder: str | PathLike[str]) -> Results:
             ElementTree.parse(root / layout.XDMF).findall("Domain/Grid/Grid") if (root / layout.XDMF).exists() else []
         )
         times = np.array([float(time.attrib["Value"]) for grid in grids for time in grid.iter("Time")])
-        files = [
-            dict(reversed(str(item.text).split(":/")) for item in grid.iterfind("Attribute/DataItem")) for grid in grids
-        ]
+        paths = [[str(item.text).partition(":/") for item in grid.iterfind("Attribute/DataItem")] for grid in grids]
+        files = [{name: file for file, _, name in level} for level in paths]
         summary = json.loads((root / layout.SUMMARY).read_bytes()) if (root / layout.SUMMARY).exists() else {}
         columns, rows = layout.read_probes(root / layout.PROBES)
         probes = dict(zip(columns, np.array(rows, dtype=float).reshape(-1, len(columns)).T, strict=True))
@@ -76,10 +75,7 @@ def load(folder: str | PathLike[str]) -> Results:
         raise InputError(f"the results in {folder} are damaged: {error}") from None
 
     def read(name: str, index: int) -> Array:
-        with layout.opened(root / (layout.MESH if name in ("points", "cells") else files[index][name])) as (
-            file,
-            _,
-        ):
+        with layout.opened(root / (layout.MESH if name in ("points", "cells") else files[index][name])) as (file, _):
             return file[name][...]
 
     return Results(times, list(files[0]) if files else [], probes, summary, read)

@@ -23,10 +23,7 @@ class Probes:
             *(f"{name}_{axis}" for name in ("displacement", "flux") for axis in axes),
             *(f"stress_{pair}" for pair in self._stresses),
         ]
-        self.columns = [
-            "time",
-            *(f"{name}.{quantity}" for name in problem.tables.probes for quantity in quantities),
-        ]
+        self.columns = ["time", *(f"{name}.{quantity}" for name in problem.tables.probes for quantity in quantities)]
         points = np.reshape(list(problem.tables.probes.values()), (-1, mesh.dim))[hits.point]
         self._arms = points - problem.geometry.centroid[hits.cell]
         self._basis = np.zeros((len(points), mesh.dim, problem.part.cell_facets.shape[1] * mesh.dim))
@@ -57,6 +54,6 @@ class Probes:
                 fields.pressure + np.einsum("ca,ca->c", fields.pressure_gradient, self._arms),
                 fields.displacement + np.einsum("cra,ca->cr", fields.displacement_gradient, self._arms),
                 np.einsum("cfk,cafk->ca", fields.flux[:, :, 0], basis),
-                *(stress[:, "xyz".index(i), "xyz".index(j)] for i, j in self._stresses),
+                *(stress[:, "xyz".index(pair[0]), "xyz".index(pair[1])] for pair in self._stresses),
             ]
         )

@@ -58,12 +58,7 @@ class Progress:
             "steps": moment.number,
             "time": moment.time,
             "iterations": {
-                name: {
-                    "first": tally.first,
-                    "mean": tally.sum / tally.solves,
-                    "max": tally.max,
-                    "solves": tally.solves,
-                }
+                name: {"first": tally.first, "mean": tally.sum / tally.solves, "max": tally.max, "solves": tally.solves}
                 for name, tally in tallies.items()
             },
             **self.residuals,

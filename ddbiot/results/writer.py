@@ -63,9 +63,10 @@ class Writer:
             raise InputError(
                 f"cannot resume {self._path}: the probes differ from those of the stored run; put them back"
             )
-        if problem.grid.end < moment.time * (1 - 1e-12):
+        is_complete = problem.grid.end > moment.time * (1 - 1e-12) and [moment.number, moment.time] in header["levels"]
+        if not (problem.grid.count_after(moment.time) or is_complete):
             raise InputError(
-                f"cannot resume {self._path}: it has reached t = {moment.time:g}, past time.end; make that later"
+                f"cannot resume {self._path}: it has reached t = {moment.time:g}, at or past time.end; make that later"
             )
         for table in ("constants", "boundary", "source", "well", "initial", "exact"):
             if earlier.get(table) != now.get(table):

@@ -33,7 +33,8 @@ def document(topology: str, mesh: Described, fields: Described, levels: list[tup
     def attributes(file: str, described: Described) -> str:
         kinds = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}
         return "".join(
-            f'<Attribute Name="{name}" Center="Cell" AttributeType="{kinds[shape[1:]]}">{item(file, name, described)}</Attribute>\n'
+            f'<Attribute Name="{name}" Center="Cell" AttributeType="{kinds[shape[1:]]}">'
+            f"{item(file, name, described)}</Attribute>\n"
             for name, (shape, _) in described.items()
             if name not in ("points", "cells", "topology")
         )

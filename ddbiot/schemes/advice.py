@@ -1,9 +1,11 @@
 """Warnings about cases that are valid, but probably not what their author meant."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from ddbiot.arrays import Array
-from ddbiot.model.conditions import Condition
 from ddbiot.model.problem import Problem
 from ddbiot.parallel import agreed, largest
 from ddbiot.schemes.level import Level
@@ -17,13 +19,15 @@ _SUDDEN = (
 class Advice:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._is_watching = problem.tables.solver.is_single_pass and problem.boundary.varies
+        self._is_watching = problem.tables.solver.is_single_pass and problem.loading.varies
 
     def at_start(self, level: Level) -> None:
         problem, state = self._problem, self._problem.tables.initial.state
         loads = problem.initial_loads
         is_loaded = largest(problem.comm, any(a.any() for a in (loads.prescribed, loads.natural, loads.plate_forces)))
-        if problem.tables.solver.is_single_pass and state == "undrained" and is_loaded:
+        if problem.tables.solver.is_single_pass and (
+            (state == "undrained" and is_loaded) or self._drains_suddenly(level)
+        ):
             self._warn_sudden(0.0)
         elif not problem.loading.varies and self._is_steady(level):
             hint = (
@@ -37,14 +41,26 @@ class Advice:
     def before_step(self, start: float, end: float) -> None:
         if self._is_watching:
             with agreed(self._problem.comm):
-                conditions = [c for c in self._problem.boundary.conditions if c.values.varies]
-                jumps = any(_jumps(condition, start, end) for condition in conditions)
+                loads = [self._problem.loading.force, *(each.values for each in self._problem.boundary.conditions)]
+                jumps = any(_jumps(load.at, start, end) for load in loads if load.varies)
             if largest(self._problem.comm, jumps):
                 self._warn_sudden(start)
 
     def _warn_sudden(self, time: float) -> None:
         self._is_watching = False
         self._problem.warn(_SUDDEN.format(scheme=self._problem.tables.solver.scheme, time=time))
+
+    def _drains_suddenly(self, level: Level) -> bool:
+        """Whether most of the initial range of pressures lies between a drained facet and its cell."""
+        problem, part = self._problem, self._problem.part
+        is_drained = problem.boundary.supports.held[:, -1, -1] > 0.5
+        outside = problem.initial_loads.prescribed[is_drained, -1, 0]
+        inside = replace(level, fluid=None).fluid_or_guess(problem)[part.boundary[is_drained], 0, 0]
+        values = np.concatenate([outside, level.pressure])
+        jump, high, minus_low = largest(
+            part.comm, [np.abs(outside - inside).max(initial=0), values.max(), -values.min()]
+        )
+        return jump > 0.75 * (high + minus_low) + 1e-9 * abs(high)
 
     def _is_steady(self, level: Level) -> bool:
         """Whether each cell's outflow matches its sources, to the rounding of the pressure."""
@@ -65,9 +81,8 @@ class Advice:
         return excess <= 1e-11 * size
 
 
-def _jumps(condition: Condition, start: float, end: float) -> bool:
-    """Whether much of a condition's value arrives within a thousandth of a step."""
-    values = condition.values.at
+def _jumps(values: Callable[[float], Array], start: float, end: float) -> bool:
+    """Whether much of a load's value arrives within a thousandth of a step."""
     first, last = values(start), values(end)
     least = 0.05 * max(np.abs(first).max(initial=0), np.abs(last).max(initial=0))
     for _ in range(10):

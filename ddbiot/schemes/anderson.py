@@ -15,12 +15,7 @@ _ROUNDING = 50 * np.finfo(float).eps
 
 
 def settle(
-    problem: Problem,
-    sweep: Callable[[Array, Level], Level],
-    level: Level,
-    storage: Array,
-    limit: int,
-    failure: str,
+    problem: Problem, sweep: Callable[[Array, Level], Level], level: Level, storage: Array, limit: int, failure: str
 ) -> Level:
     """Repeat `sweep(pressure, latest level)`, which is affine in the pressure, until that stands still.
 

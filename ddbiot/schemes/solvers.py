@@ -33,10 +33,7 @@ class Solvers:
         if role in self.held and abs(self.held[role][0] - step) > 1e-14 * step:
             self.release(role)
         if role not in self.held:
-            self.held[role] = (
-                step,
-                Physics(self.problem, self.neighbourhood, name, step, storage, self._count),
-            )
+            self.held[role] = (step, Physics(self.problem, self.neighbourhood, name, step, storage, self._count))
         return self.held[role][1]
 
     def release(self, *roles: str) -> None:
@@ -52,8 +49,4 @@ class Solvers:
         if self.latest is not None:
             self.latest[name] = max(self.latest.get(name, 0), iterations)
             tally = self.tallies.setdefault(name, Tally(iterations))
-            tally.max, tally.sum, tally.solves = (
-                max(tally.max, iterations),
-                tally.sum + iterations,
-                tally.solves + 1,
-            )
+            tally.max, tally.sum, tally.solves = (max(tally.max, iterations), tally.sum + iterations, tally.solves + 1)

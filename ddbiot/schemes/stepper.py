@@ -48,10 +48,7 @@ class Stepper:
         datum = None
         if problem.tables.initial.reset_displacement:
             traces = rest.solid[problem.part.cell_facets]
-            datum = (
-                problem.cells.displacement(traces, problem.initial_loads.force),
-                problem.cells.gradient(traces),
-            )
+            datum = (problem.cells.displacement(traces, problem.initial_loads.force), problem.cells.gradient(traces))
         return Moment(0, 0.0, 0.0, level, level.content, datum, Step(problem.initial_loads, 0.0, level.content))
 
     def prepare(self, old: Moment, length: float) -> tuple[float, Array]:

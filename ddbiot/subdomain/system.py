@@ -115,11 +115,7 @@ class TraceSystem:
 
     def _rows(self, values: Array, numbers: Array) -> sparse.csr_matrix:
         """A matrix with a row per cell, from values (cell, facet, k) at the unknowns `numbers` (facet, k)."""
-        layout = (
-            values.ravel(),
-            numbers[self._cell_facets].ravel(),
-            offsets(np.full(len(values), values[0].size)),
-        )
+        layout = (values.ravel(), numbers[self._cell_facets].ravel(), offsets(np.full(len(values), values[0].size)))
         return sparse.csr_matrix(layout, shape=(len(values), int(np.prod(self.shape))))
 
     def _cell_matrices(self, which: Array) -> Array:

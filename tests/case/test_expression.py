@@ -17,19 +17,41 @@ def value(node, x=0.3, t=2.0):
 
 
 def read(text):
-    return parse(text, {"lambda": 5.0}, ["x", "t"])
+    return parse(text, {"lambda": 5.0, "floor": 2.5}, ["x", "t"])
 
 
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("-2**2", -4), ("2^3^2", 512), ("2*3^2", 18), ("2^-1*4", 2), ("2**-t**2", 1 / 16), ("8/4/2", 1), ("1 - 2 - 3", -4),
-        ("1.0D-3", 1e-3), (".5e1 + 5.", 10), ("lambda * t", 10), ("2*MPa / bar", 20), ("day / hour", 24), ("−3", -3),
-        ("0 < x < 1", 1), ("0 < t < 1", 0), ("not x > 1 and t == 2", 1), ("x > 1 or t < 1", 0), ("(x < 1) + (t < 3)", 2),
-        ("where(x > 1, log(x - 1), 7)", 7), ("x > 1 and log(x - 1) > 0", 0), ("min(3, t, 4) + max(x, 1)", 3),
-        ("atan2(1, 1)", math.pi / 4), ("ln(exp(t))", 2), ("pow(t, 3)", 8), ("100*mD", 9.869233e-14), (" 1 +\n 2 ", 3),
+        ("-2**2", -4),
+        ("2^3^2", 512),
+        ("2*3^2", 18),
+        ("2^-1*4", 2),
+        ("2**-t**2", 1 / 16),
+        ("8/4/2", 1),
+        ("1 - 2 - 3", -4),
+        ("1.0D-3", 1e-3),
+        (".5e1 + 5.", 10),
+        ("lambda * t", 10),
+        ("2*MPa / bar", 20),
+        ("day / hour", 24),
+        ("−3", -3),
+        ("0 < x < 1", 1),
+        ("0 < t < 1", 0),
+        ("not x > 1 and t == 2", 1),
+        ("x > 1 or t < 1", 0),
+        ("(x < 1) + (t < 3)", 2),
+        ("where(x > 1, log(x - 1), 7)", 7),
+        ("x > 1 and log(x - 1) > 0", 0),
+        ("min(3, t, 4) + max(x, 1)", 3),
+        ("atan2(1, 1)", math.pi / 4),
+        ("ln(exp(t))", 2),
+        ("pow(t, 3)", 8),
+        ("floor(floor)", 2),
+        ("100*mD", 9.869233e-14),
+        (" 1 +\n 2 ", 3),
     ],
-)  # fmt: skip
+)
 def test_values(text, expected):
     assert value(read(text)) == pytest.approx(expected, rel=1e-14, abs=0)
 
@@ -37,14 +59,25 @@ def test_values(text, expected):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("__import__('os')", "unknown function"), ("x.real", "expected the end"), ("[x]", "expected a number"),
-        ("9**9**9**9", "not finite"), ("1/0", "not finite"), ("", "found the end"), ("1,5", "decimals take a point"),
-        ("(" * 60 + "x" + ")" * 60, "nested more than 50"), ("-" * 3000 + "x", "nested"), ("x+" * 1500 + "x", "1000 operations"),
-        ("1" * 5000, "the limit is 4000"), ("sine(x)", "did you mean 'sin'"), ("Mpa", "did you mean 'MPa'"),
-        ("sin(x, t)", "takes 1 argument"), ("x = 1", "compare with '=='"), ("2x", "write products"),
+        ("__import__('os')", "unknown function"),
+        ("x.real", "expected the end"),
+        ("[x]", "expected a number"),
+        ("9**9**9**9", "not finite"),
+        ("1/0", "not finite"),
+        ("", "found the end"),
+        ("1,5", "decimals take a point"),
+        ("(" * 60 + "x" + ")" * 60, "nested more than 50"),
+        ("-" * 3000 + "x", "nested"),
+        ("x+" * 1500 + "x", "1000 operations"),
+        ("1" * 5000, "the limit is 4000"),
+        ("sine(x)", "did you mean 'sin'"),
+        ("Mpa", "did you mean 'MPa'"),
+        ("sin(x, t)", "takes 1 argument"),
+        ("x = 1", "compare with '=='"),
+        ("2x", "write products"),
     ],
     ids=lambda text: text[:20],
-)  # fmt: skip
+)
 def test_refusals(text, words):
     with pytest.raises(ValueError, match=words):
         read(text)
@@ -87,10 +120,13 @@ ARITHMETIC = st.recursive(
     st.sampled_from(["x", "t", "1.5", "2.0", "0.25"]),
     lambda inner: st.one_of(
         st.tuples(inner, st.sampled_from(["+", "-", "*", "/", "<", ">="]), inner).map(" ".join),
-        inner.map("({})".format), inner.map("-{}".format), inner.map("sin({})".format), inner.map("{}**2".format),
+        inner.map("({})".format),
+        inner.map("-{}".format),
+        inner.map("sin({})".format),
+        inner.map("{}**2".format),
     ),
     max_leaves=12,
-)  # fmt: skip
+)
 
 
 @settings(max_examples=300)
@@ -107,7 +143,7 @@ def test_precedence_is_pythons(text):
 @settings(max_examples=1000)
 @given(
     st.text(max_size=20)
-    | st.lists(st.sampled_from([*["x", "t", "1", "9", ".", "e", "(", ")", ",", "+", "-", "**", "^", "<", "not", "and", "min", "where"], " "])).map("".join)
+    | st.lists(st.sampled_from([*"xt19.e(),+-^< ", "**", "not", "and", "min", "where"])).map("".join)
 )
 def test_any_text_gives_a_value_or_a_message(text):
     try:

@@ -166,18 +166,7 @@ def test_what_is_written_is_read_back(rows, dialect, has_title):
         assert "ambiguous" in str(error)
 
 
-PIECES = [
-    *"\n\n\n,,;\t \"'#-.015ek|(",
-    "\xa0",
-    "1,234",
-    "2.5",
-    "nan",
-    "\u0663",
-    "sep=",
-    "k\n",
-    "a,k\n",
-    "1,2\n",
-]
+PIECES = [*"\n\n\n,,;\t \"'#-.015ek|(", "\xa0", "1,234", "2.5", "nan", "\u0663", "sep=", "k\n", "a,k\n", "1,2\n"]
 
 
 @settings(SEEDED, max_examples=250)

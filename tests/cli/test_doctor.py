@@ -10,14 +10,7 @@ from support import ENVIRONMENT, cli
 from ddbiot.cli import doctor
 
 PATH = {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
-SOUND = {
-    "mpi4py": "4",
-    "mpi": "MPICH 4",
-    "size": 2,
-    "petsc": [3, 20, 0],
-    "scalar": "float64",
-    "petsc_size": 2,
-}
+SOUND = {"mpi4py": "4", "mpi": "MPICH 4", "size": 2, "petsc": [3, 20, 0], "scalar": "float64", "petsc_size": 2}
 
 
 def script(path, body):

@@ -1,4 +1,4 @@
-"""Grids, and measurements of meshes that use none of the code under test."""
+"""Grids to test on, and measurements of meshes that use none of the code under test."""
 
 from collections import Counter
 from itertools import permutations, product
@@ -6,6 +6,9 @@ from pathlib import Path
 
 import numpy as np
 from scipy.spatial import ConvexHull
+
+from ddbiot.mesh.clean import clean
+from ddbiot.mesh.elements import Elements, Kind
 
 DATA = Path(__file__).parent / "data"
 SHAPE_NAMES = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
@@ -74,3 +77,19 @@ def group_sizes(mesh):
 
 PLATE = {"grès fin": 1, "7": 2, "all": 3}, {"all": 8, "top side": 3, "fault": 1}
 BLOCK = {"lower": 2, "upper": 4}, {"base": 2, "horizon": 2, "skin": 22}
+
+
+def mesh_from_arrays(points, cells):
+    """Clean and check cells of one shape, as a file's would be. Four points make a quadrilateral if z is constant."""
+    points, cells = np.asarray(points), np.asarray(cells, dtype=np.int64)
+    is_flat = (points[:, 2:] == points[:1, 2:]).all()
+    kinds = {
+        3: Kind.TRIANGLE,
+        4: Kind.QUADRILATERAL if is_flat else Kind.TETRAHEDRON,
+        5: Kind.PYRAMID,
+        6: Kind.PRISM,
+        8: Kind.HEXAHEDRON,
+    }
+    return clean(
+        Elements(points, np.array([kinds[width] for width in (cells >= 0).sum(axis=1)]), cells, np.arange(len(cells)))
+    )

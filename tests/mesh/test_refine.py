@@ -4,9 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mesh.mesh_facts import BLOCK, DATA, PLATE, SHAPE_NAMES, grid, group_sizes, rotation, surface, volumes
+from mesh.mesh_facts import (
+    BLOCK,
+    DATA,
+    PLATE,
+    SHAPE_NAMES,
+    grid,
+    group_sizes,
+    mesh_from_arrays,
+    rotation,
+    surface,
+    volumes,
+)
 
-from ddbiot.mesh.read import mesh_from_arrays, read_mesh
+from ddbiot.mesh.read import read_mesh
 from ddbiot.mesh.refine import refine
 
 

@@ -3,9 +3,9 @@
 import meshio
 import numpy as np
 import pytest
-from mesh.mesh_facts import grid, rotation, surface, volumes
+from mesh.mesh_facts import grid, mesh_from_arrays, rotation, surface, volumes
 
-from ddbiot.mesh.read import mesh_from_arrays, read_mesh
+from ddbiot.mesh.read import read_mesh
 
 
 @pytest.mark.parametrize(

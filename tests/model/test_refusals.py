@@ -26,7 +26,10 @@ REFUSED = [
     ({"boundary.bottom": {"where": "x > 9", "pressure": 1}}, "boundary.bottom: it holds no boundary facet"),
     ({"region.sand.young": 1}, "region.sand: it has no 'where'"),
     ({"region.sand": {"where": "x > 9", "young": 1}}, "region.sand: it holds no cell"),
-    ({"region.sand": {"where": "x > 1", "bulk": 1}}, "region.sand: the stiffness of the cell at (1.125, 0.1) is incomplete"),
+    (
+        {"region.sand": {"where": "x > 1", "bulk": 1}},
+        "region.sand: the stiffness of the cell at (1.125, 0.1) is incomplete",
+    ),
     ({"material.young": "1 - x"}, "material.young: must be positive, but is -0.125 at (1.125, 0.1)"),
     ({"material.young": True}, "expected a number, not true"),
     ({"material.young": float("nan")}, "material.young: expected a finite number"),
@@ -43,6 +46,7 @@ REFUSED = [
     ({"material.storage": -1}, "material.storage: must be zero or more"),
     ({"fields.k": {"values": [1, 2, 3]}}, "fields.k: it has 3 values, and the mesh 30 cells"),
     ({"fields.k": {"cell_data": "perm"}}, "the mesh has no cell data 'perm'"),
+    ({"fields.k": {"file": "other.vtu", "column": "k"}}, "other.vtu is not mesh.file"),
     ({"constants.x": 1}, "constants.x: expressions already have"),
     ({"probes.c": [2, 0.5]}, "probes.c: (2, 0.5) is outside the mesh"),
     ({"probes.c": [1, 0.5, 0]}, "probes.c: the mesh is 2D"),
@@ -65,7 +69,10 @@ REFUSED = [
     ({"boundary.left.traction": [1, 0, 0]}, "boundary.left.traction: the mesh is 2D"),
     ({"boundary.right.displacement": 0}, "expected a list"),
     ({"boundary.bottom.plate_force": "x"}, "a total force cannot vary in space"),
-    ({"boundary": {"bottom": {"displacement": [0, 0]}, "p": {"on": ["top", "left"], "plate_force": 1}}}, "face one way"),
+    (
+        {"boundary": {"bottom": {"displacement": [0, 0]}, "p": {"on": ["top", "left"], "plate_force": 1}}},
+        "face one way",
+    ),
     ({"exact": {"pressure": 1, "displacement": [0, 0]}}, "follow from [exact]"),
     # two conditions on one component
     ({"boundary.left.flux": 0}, "boundary.left.pressure and boundary.left.flux set two conditions on one component"),
@@ -75,16 +82,22 @@ REFUSED = [
     ({"boundary.right.normal_displacement": 0}, "two conditions"),
     ({"boundary.top.plate_force": 1}, "two conditions"),
     ({"boundary.bottom": {"displacement_y": 0, "plate_force": 1}}, "two conditions"),
-    ({"boundary.patch": {"on": "left", "where": "y < 0.5", "pressure": 2}}, "boundary.left.pressure and boundary.patch.pressure"),
+    (
+        {"boundary.patch": {"on": "left", "where": "y < 0.5", "pressure": 2}},
+        "boundary.left.pressure and boundary.patch.pressure",
+    ),
     # free to move, or undetermined
     ({"boundary.right": {"pressure": 0}}, "free to move along x and move along y and rotate"),
     ({"boundary.right": {"normal_displacement": 0}}, "the body is free to move along y as a rigid body"),
     ({"boundary": {"left": {"displacement_y": 0}, "bottom": {"displacement_x": 0}}}, "free to rotate"),
-    ({"boundary": {"left": {"displacement_x": 0}, "top": {"plate_force": -1}, "bottom": {"plate_force": -1}}}, "along y"),
+    (
+        {"boundary": {"left": {"displacement_x": 0}, "top": {"plate_force": -1}, "bottom": {"plate_force": -1}}},
+        "along y",
+    ),
     (SEALED | {"material.storage": 0}, "the pressure in the body is undetermined"),
     ({"boundary": {"left": {"displacement": [0, 0]}}, "material.storage": 0, "material.biot": 0}, "undetermined"),
     (SEALED | {"initial.state": "steady"}, "the steady pressure in the body is undetermined"),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("changes", "words"), REFUSED, ids=[words[:50] for _, words in REFUSED])
@@ -132,12 +145,37 @@ def test_a_function_cannot_take_x_for_a_position_vector():
 
 
 KEYS = [
-    "mesh", "mesh.size", "mesh.cells", "mesh.origin", "mesh.perturb", "constants.a", "fields", "fields.k", "material.young",
-    "material.permeability", "material.storage", "region.r", "region.r.where", "boundary.top.on", "boundary.top.where",
-    "boundary.left.traction", "boundary.bottom.tangential_displacement", "boundary.bottom.plate_force", "source.gravity",
-    "source.fluid", "well", "initial.pressure", "initial.state", "exact.pressure", "time.step", "time.steps",
-    "solver.subdomains", "solver.rtol", "probes.a", "output.every",
-]  # fmt: skip
+    "mesh",
+    "mesh.size",
+    "mesh.cells",
+    "mesh.origin",
+    "mesh.perturb",
+    "constants.a",
+    "fields",
+    "fields.k",
+    "material.young",
+    "material.permeability",
+    "material.storage",
+    "region.r",
+    "region.r.where",
+    "boundary.top.on",
+    "boundary.top.where",
+    "boundary.left.traction",
+    "boundary.bottom.tangential_displacement",
+    "boundary.bottom.plate_force",
+    "source.gravity",
+    "source.fluid",
+    "well",
+    "initial.pressure",
+    "initial.state",
+    "exact.pressure",
+    "time.step",
+    "time.steps",
+    "solver.subdomains",
+    "solver.rtol",
+    "probes.a",
+    "output.every",
+]
 LEAVES = st.sampled_from(
     [0, 1, 2, -1, 0.3, 1e-300, 1e300, 10**400, float("inf"), True, "", "x", "t", "1/x", "top", "a b"]
 )

@@ -42,10 +42,16 @@ def test_any_communicator_gives_the_plain_solve(world, ranks, scheme, solver):
 def test_plates_wells_and_probes_across_ranks(world, tmp_path, shape):
     dim = 2 if shape == "quadrilateral" else 3
     changes = {
-        "mesh.cell_type": shape, "mesh.cells": [4] * dim, "boundary.top": {"plate_force": "-1 - t"},
-        "well": [{"at": [0.75, 0.5, 0.4][:dim], "rate": 1}], "probes.c": [0.75, 0.5, 0.4][:dim],
-        "initial.state": "undrained", "source.gravity": [0, 0, -1][-dim:], "material.density": 2, "material.fluid_density": 1,
-    }  # fmt: skip
+        "mesh.cell_type": shape,
+        "mesh.cells": [4] * dim,
+        "boundary.top": {"plate_force": "-1 - t"},
+        "well": [{"at": [0.75, 0.5, 0.4][:dim], "rate": 1}],
+        "probes.c": [0.75, 0.5, 0.4][:dim],
+        "initial.state": "undrained",
+        "source.gravity": [0, 0, -1][-dim:],
+        "material.density": 2,
+        "material.fluid_density": 1,
+    }
     case = ddbiot.Case(block(dim)).updated(changes)
     together, single = ddbiot.run(case, world.bcast(tmp_path)), alone(case)
     assert_same_fields(together, single, 1e-6)
@@ -55,7 +61,13 @@ def test_plates_wells_and_probes_across_ranks(world, tmp_path, shape):
 
 
 def test_each_rank_sees_its_own_cells(world):
-    case = ddbiot.Case(block()).updated({"material.young": np.linspace(5, 9, 30)})
+    case = ddbiot.Case(block()).updated(
+        {
+            "material.young": np.linspace(5, 9, 30),
+            "material.permeability": "k",
+            "fields.k.values": np.linspace(1, 2, 30) ** 9,
+        }
+    )
     with ddbiot.Simulation(case) as run:
         *_, state = run
     assert sorted(np.concatenate(world.allgather(state.cell_ids))) == list(range(30))

@@ -13,28 +13,39 @@ def site(dim, permeability, storage, scheme, state, m=1.0, pa=1.0, s=1.0, subdom
     up = "xyz"[dim - 1]
     return ddbiot.Case(
         constants={"m": m, "pa": pa, "s": s},
-        mesh={"size": [300 * m, 400 * m, 200 * m][axes], "cells": [[12, 9], [4, 4, 3]][dim - 2], "perturb": 0.2 * (dim == 2)},
+        mesh={
+            "size": [300 * m, 400 * m, 200 * m][axes],
+            "cells": [[12, 9], [4, 4, 3]][dim - 2],
+            "perturb": 0.2 * (dim == 2),
+        },
         material={
-            "young": "1e10*pa * (1 + x/(400*m))", "poisson": 0.25, "permeability": permeability * m**2,
-            "viscosity": 1e-3 * pa * s, "storage": storage / pa, "biot": 0.8,
-            "density": 2300 * pa * s**2 / m**2, "fluid_density": 1000 * pa * s**2 / m**2,
+            "young": "1e10*pa * (1 + x/(400*m))",
+            "poisson": 0.25,
+            "permeability": permeability * m**2,
+            "viscosity": 1e-3 * pa * s,
+            "storage": storage / pa,
+            "biot": 0.8,
+            "density": 2300 * pa * s**2 / m**2,
+            "fluid_density": 1000 * pa * s**2 / m**2,
         },
         region={"cap": {"where": f"{up} > 140*m", "permeability": permeability * m**2 / 100}},
         boundary={
-            "plate": {"on": "top", "where": "x < 200*m", "plate_force": f"-1e8*pa*m*(300*m)**{dim - 2} * (1 + t/(1e5*s))"},
+            "plate": {
+                "on": "top",
+                "where": "x < 200*m",
+                "plate_force": f"-1e8*pa*m*(300*m)**{dim - 2} * (1 + t/(1e5*s))",
+            },
             "ground": {"on": "top", "where": "x > 200*m", "normal_traction": "-1e5*pa", "pressure": "1e5*pa"},
             "bottom": {"displacement": [0, 0, "1e-3*m * t/(1e5*s)"][axes], "flux": -permeability * 1e5 * m / s},
             "left": {"normal_displacement": 0},
             "right": {"traction": ["-1e6*pa", 0, "1e5*pa"][:dim]},
         },
-        source={
-            "gravity": [0, 0, -9.81 * m / s**2][axes], "body_force": ["100*pa/m", 0, 0][:dim], "fluid": 1e-12 / s,
-        },
+        source={"gravity": [0, 0, -9.81 * m / s**2][axes], "body_force": ["100*pa/m", 0, 0][:dim], "fluid": 1e-12 / s},
         well=[{"at": [150 * m, 200 * m, 100 * m][axes], "rate": 1e-7 * m**dim / s}],
         initial={"pressure": f"9810*pa/m * (200*m - {up})", "state": state},
         time={"steps": [[2, 1e3 * s], [2, 1e5 * s]]},
         solver={"scheme": scheme, "subdomains": subdomains, "partition": "graph"},
-    )  # fmt: skip
+    )
 
 
 def assert_unit_free(*arguments):

@@ -8,15 +8,7 @@ from support import difference, finish, start
 
 import ddbiot
 from ddbiot import examples
-from ddbiot.verify.closed_forms import (
-    closed_form,
-    cryer,
-    footing,
-    mandel,
-    point_source,
-    reference_probes,
-    terzaghi,
-)
+from ddbiot.verify.closed_forms import closed_form, cryer, footing, mandel, point_source, reference_probes, terzaghi
 from ddbiot.verify.closed_forms.medium import Medium
 
 MEDIUM = Medium(lame_lambda=1.5, shear=2.0, biot=0.8, storage=0.05, mobility=0.3)
@@ -92,13 +84,7 @@ def test_barry_mercer_is_the_classic_series():
         -MEDIUM.efficiency * (modes * m / (m**2 + n**2) * np.cos(m * x[0]) * np.sin(n * x[1])).sum(),
     ]
     values = point_source.well(
-        MEDIUM,
-        np.ones(2),
-        np.ones((2, 2), bool),
-        source,
-        lambda t: np.sin(frequency * t),
-        x[None],
-        np.array([t]),
+        MEDIUM, np.ones(2), np.ones((2, 2), bool), source, lambda t: np.sin(frequency * t), x[None], np.array([t])
     )
     assert values[0, 0, :2] == pytest.approx(series, rel=1e-3)
 

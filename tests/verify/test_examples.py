@@ -71,15 +71,9 @@ def test_cryers_centre_peaks_near_its_known_height():
 @pytest.mark.parametrize(
     ("name", "changes"),
     [
-        (
-            "terzaghi",
-            {"material.young": None, "material.poisson": None, "material.bulk": 9e6, "material.shear": 2e6},
-        ),
+        ("terzaghi", {"material.young": None, "material.poisson": None, "material.bulk": 9e6, "material.shear": 2e6}),
         ("terzaghi-layers", {"region.silt.where": "y > 2 and y < 6.01", "mesh.cell_type": "triangle"}),
-        (
-            "mandel",
-            {"constants.load": -3e5, "material.biot": 0.7, "mesh.origin": [0, -1], "mesh.size": [1, 1.25]},
-        ),
+        ("mandel", {"constants.load": -3e5, "material.biot": 0.7, "mesh.origin": [0, -1], "mesh.size": [1, 1.25]}),
         ("barry-mercer", {"well": [{"at": [0.75, 0.25], "rate": "t"}, {"at": [0.25, 0.75], "rate": "t**2"}]}),
     ],
 )
@@ -100,12 +94,7 @@ def test_all_schemes_agree_in_few_iterations_on_ragged_subdomains(name):
     case = example(name, SMALL[name] | {"time.steps": [[2, time.step or time.steps[0][1]]], "time.method": "euler"})
     whole = ddbiot.run(case)
     for scheme, subdomains in zip(SCHEMES, (24, 7, 2), strict=True):
-        solver = {
-            "scheme": scheme,
-            "subdomains": subdomains,
-            "partition": "graph",
-            "coupling_iterations": 100,
-        }
+        solver = {"scheme": scheme, "subdomains": subdomains, "partition": "graph", "coupling_iterations": 100}
         results = ddbiot.run(case.updated({"solver": solver}))
         assert max(counts["max"] for counts in results.summary["iterations"].values()) <= 25
         assert_same_fields(results, whole, 1e-5, ("pressure", "stress", "displacement")[: 3 - (name == "column")])

@@ -117,10 +117,7 @@ def test_example3_with_the_authors_choices():
 
 def test_example3_on_a_made_up_layer(tmp_path):
     random = np.random.default_rng(0)
-    layer = {
-        "permeability": 10 ** random.uniform(-2, 2, (22, 6)),
-        "porosity": random.uniform(0, 0.4, (22, 6)),
-    }
+    layer = {"permeability": 10 ** random.uniform(-2, 2, (22, 6)), "porosity": random.uniform(0, 0.4, (22, 6))}
     report = example3.reproduce(MPI.COMM_SELF, True, layer, cells=12)
     assert {row["scheme"] for row in report.rows} == set(SCHEMES)
     assert all(0 < row["default_max"] < row["text_first"] for row in report.rows)

@@ -40,8 +40,7 @@ def well(
         return np.interp(times[:, None] - spread / medium.diffusivity, instants, volumes)
 
     factors, slopes = zip(
-        *(_kernel(*along, middles) for along in zip(size, drained, source, points.T, strict=True)),
-        strict=True,
+        *(_kernel(*along, middles) for along in zip(size, drained, source, points.T, strict=True)), strict=True
     )
     columns = [-np.diff(injected(edges)) @ reduce(np.multiply, factors) / medium.capacity]
     recent = (injected(np.zeros(1)) - injected(middles)) * middles * np.diff(np.log(edges))

@@ -18,10 +18,7 @@ Solution: TypeAlias = Callable[[Array, Array], Array]
 ROLLER = {"normal_displacement": 0.0}
 """A frictionless, sealed wall, which is also a plane of symmetry."""
 
-_SIDES = {
-    2: [("left", "right"), ("bottom", "top")],
-    3: [("left", "right"), ("front", "back"), ("bottom", "top")],
-}
+_SIDES = {2: [("left", "right"), ("bottom", "top")], 3: [("left", "right"), ("front", "back"), ("bottom", "top")]}
 
 
 class Misfit(Exception):

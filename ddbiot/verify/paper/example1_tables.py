@@ -4,15 +4,7 @@ from typing import Any
 
 from ddbiot.verify.paper import published
 from ddbiot.verify.paper.cases import PHYSICS
-from ddbiot.verify.paper.report import (
-    SOLVERS,
-    count_agreement,
-    count_cell,
-    count_legend,
-    rate_cell,
-    select,
-    table,
-)
+from ddbiot.verify.paper.report import SOLVERS, count_agreement, count_cell, count_legend, rate_cell, select, table
 
 FIELDS = ("flux", "pressure", "stress", "displacement")
 Rows = list[dict[str, Any]]
@@ -31,10 +23,7 @@ def blocks(rows: Rows, counted: int) -> list[str]:
         text += ["In the paper's measure:", _errors(select(here, kind="paper_measure"))]
         text += ["True errors:", _errors(select(here, kind="true_error"))]
         if increments := select(here, kind="true_error_increments"):
-            text += [
-                "True errors with the boundary moved by g(tⁿ⁺¹) − g(tⁿ), the default:",
-                _errors(increments),
-            ]
+            text += ["True errors with the boundary moved by g(tⁿ⁺¹) − g(tⁿ), the default:", _errors(increments)]
     return [*text, "### Agreement in Example 1", _agreement(rows), count_agreement(rows)]
 
 
@@ -46,10 +35,7 @@ def _iterations(rows: Rows) -> str:
             plain, default = (
                 select(rows, scheme=scheme, quantity=name, kind=kind) for kind in ("iterations", "default_iterations")
             )
-            columns[f"{scheme}: {SOLVERS[name]}"] = [
-                *map(count_cell, plain, default),
-                rate_cell(cells, plain),
-            ]
+            columns[f"{scheme}: {SOLVERS[name]}"] = [*map(count_cell, plain, default), rate_cell(cells, plain)]
     return table(list(columns), zip(*columns.values(), strict=True))
 
 

@@ -66,11 +66,7 @@ def compute(comm: Comm, cells: Sequence[int], steps: int) -> list[dict[str, Any]
 def _table(rows: list[dict[str, Any]], cells: Sequence[int]) -> str:
     plain, default = select(rows, kind="iterations"), select(rows, kind="default_iterations")
     lines = [
-        [
-            f"1/{n}",
-            *map(count_cell, select(plain, n=n), select(default, n=n)),
-            rate_cell(_PARTS, select(plain, n=n)),
-        ]
+        [f"1/{n}", *map(count_cell, select(plain, n=n), select(default, n=n)), rate_cell(_PARTS, select(plain, n=n))]
         for n in cells
     ]
     lines.append(["rate in h", *(rate_cell(cells, select(plain, subdomains=p**2)) for p in _PARTS), ""])

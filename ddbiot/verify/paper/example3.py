@@ -75,16 +75,7 @@ def _table(rows: list[dict[str, Any]]) -> str:
         return f"{row[key]:.0f} ({row[key] / row['paper'] - 1:+.0%})"
 
     return table(
-        [
-            "scheme",
-            "solver",
-            "paper",
-            "text, first",
-            "text, mean",
-            "code, first",
-            "default, most",
-            "default, mean",
-        ],
+        ["scheme", "solver", "paper", "text, first", "text, mean", "code, first", "default, most", "default, mean"],
         (
             [
                 row["scheme"],

@@ -30,11 +30,7 @@ def solution(fields: dict[str, Array], title: str) -> "Figure":
 def medium(fields: dict[str, Array], title: str) -> "Figure":
     from ddbiot.results.plots.fields import materials
 
-    shown = {
-        "porosity": fields["porosity"],
-        "Young's modulus": fields["young"],
-        "permeability": fields["permeability"],
-    }
+    shown = {"porosity": fields["porosity"], "Young's modulus": fields["young"], "permeability": fields["permeability"]}
     return materials(shown, fields["subdomain"], sections(fields["points"], fields["cells"])[""], title)
 
 
@@ -58,9 +54,7 @@ def convergence(rows: list[dict[str, Any]]) -> "Figure":
             axes.set_xticks(cells, [f"1/{n}" for n in cells])
             axes.set_xticks([], minor=True)
             axes.yaxis.set(
-                major_locator=LogLocator(subs=(1, 2, 5)),
-                major_formatter="{x:g}",
-                minor_formatter=NullFormatter(),
+                major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter()
             )
             axes.set(title=f"{name}, Δt = {step:g}, c₀ = {storage:g}", xlabel="h")
     panels[0].legend()

@@ -35,19 +35,23 @@ def bind_function(function: Callable[..., Any], points: Array) -> tuple[Callable
         if isinstance(result, list | tuple) and not (len(result) == count > 3):
             return stacked([spread(item) for item in result])
         values = np.asarray(result, dtype=float)
-        if values.ndim == 0 and count > 3 and "x" in named and "y" not in named:
-            raise InputError(
-                "x is the array of all points' first coordinates, so a function of it must return an array"
-            )
         if values.shape[-1:] == (count,):
             return np.moveaxis(values, -1, 0)
         return values if values.shape[:1] == (count,) else np.broadcast_to(values, (count, *values.shape))
 
     def at(time: float) -> Array:
         arguments = coordinates | {"t": time}
-        return spread(function(**{name: arguments[name] for name in named}))
+        values = spread(result := function(**{name: arguments[name] for name in named}))
+        if count > 3 and "x" in named and "y" not in named and _largest_size(result) < count:
+            # as in lambda x: x[1], which is how some other programs spell y
+            raise InputError("x holds all points' first coordinates, so a function of it must return an array")
+        return values
 
     if count in (2, 3):  # so few points could be taken for components
         doubled, _ = bind_function(function, np.tile(points, (2, 1)))
         return lambda time: doubled(time)[:count], "t" in named
     return at, "t" in named
+
+
+def _largest_size(result: Any) -> int:
+    return max([len(result), *map(_largest_size, result)]) if isinstance(result, list | tuple) else np.size(result)

@@ -50,10 +50,11 @@ class Krylov:
             shell.setPythonContext(_Shell(preconditioner))
         defaults: dict[str, Any] = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned"}
         if not is_symmetric:
+            owner = "gmres" if library.Sys.getVersion() < (3, 26) else "orthogonalization"
             defaults |= {
                 "ksp_type": "gmres",
                 "ksp_gmres_restart": min(max_iterations, _LONGEST_RESTART),
-                "ksp_gmres_cgs_refinement_type": "refine_always",
+                f"ksp_{owner}_cgs_refinement_type": "refine_always",
             }
         configure(ksp, prefix, defaults, takes_unprefixed=True)
         self.rtol, _, _, self.max_iterations = ksp.getTolerances()

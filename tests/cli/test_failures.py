@@ -3,7 +3,6 @@
 import json
 import os
 import pty
-import resource
 import time
 
 import pytest
@@ -114,12 +113,15 @@ sys.exit(main(["run", {str(case)!r}]))
 
 
 def test_a_file_size_limit_leaves_whole_rows(tmp_path, case):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (30000, 30000))
-
-    done = cli(
-        "run", case, "--set", "time.count=200", "--set", "output.every=0", cwd=tmp_path, status=1, preexec_fn=limit
-    )
+    script = f"""
+import resource, sys
+from mpi4py import MPI  # some MPIs need larger files to start
+from ddbiot.cli.main import main
+resource.setrlimit(resource.RLIMIT_FSIZE, (30000, 30000))
+sys.exit(main(["run", {str(case)!r}, "--set", "time.count=200", "--set", "output.every=0"]))
+"""
+    done = finish(start("-c", script, cwd=tmp_path))
+    assert done.returncode == 1
     one_message(done, "probes.csv: File too large")
     assert (tmp_path / "site" / "probes.csv").read_text().endswith("\n")
 

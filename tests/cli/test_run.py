@@ -10,7 +10,7 @@ import ddbiot
 
 
 @needs_shared
-@pytest.mark.parametrize(("scheme", "ranks"), zip(SCHEMES, (16, 2, 3), strict=True))
+@pytest.mark.parametrize(("scheme", "ranks"), list(zip(SCHEMES, (16, 2, 3), strict=True)))
 def test_spe10(tmp_path, scheme, ranks):
     cli("run", SHARED / "reference" / "spe10.toml", "--set", f"solver.scheme={scheme}", ranks=ranks, cwd=tmp_path)
     results = ddbiot.load(tmp_path / "spe10")

@@ -30,10 +30,12 @@ class Case:
     def from_file(cls, path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> "Case":
         """Read a TOML file. `changes` is as for `updated`."""
         source = Path(path)
+        text = read_text(source)
         try:
-            raw = tomllib.loads(read_text(source))
+            raw = _toml(text)
         except (ValueError, RecursionError) as error:
             hint = "; in a path, write '/' for '\\'" if "\\" in str(error) or "hex" in str(error) else ""
+            hint += "; write straight quotes for the curly ones" * any(quote in text for quote in "“”„")
             raise InputError(f"{source}: this is not valid TOML: {error}{hint}") from None
         return cls._derived(raw, source, changes or {})
 
@@ -68,6 +70,14 @@ class Case:
             if self._source is None:
                 raise
             raise InputError(f"{self._source}: {error}") from None
+
+
+def _toml(text: str) -> dict[str, Any]:
+    """Text pasted from a page may have no-break spaces where TOML wants plain ones."""
+    try:
+        return tomllib.loads(text)
+    except ValueError:
+        return tomllib.loads(text.replace("\xa0", " "))
 
 
 def _copied(value: Any) -> Any:

@@ -14,7 +14,8 @@ from ddbiot.parallel import norm, total
 
 _FLOOR = 1e-4
 """The norm that `rtol` refers to is at least this share of the whole load's."""
-_ROUNDING = 8 * np.finfo(float).eps
+_ROUNDING = 500 * np.finfo(float).eps
+"""The error of a product with the operator, for the size of its terms: each row sums thousands."""
 _ATTEMPTS = 4
 
 
@@ -112,12 +113,18 @@ class InterfaceSolver:
             residual = wanted - self.apply(change)
             parts = [residual, change * self._weights / self._to_balanced**2]
             size, terms = np.sqrt(total(self._comm, [part @ part for part in parts]))
-            if size <= required + min(_ROUNDING * terms, required / _FLOOR):
-                self._check_balance(wanted, residual, reference)
+            is_small = size <= required + min(_ROUNDING * terms, required / _FLOOR)
+            imbalance = self._imbalance(wanted, residual, reference) if is_small else 0.0
+            if is_small and imbalance <= 1:
                 return change, iterations
             if iterations >= krylov.max_iterations or not np.isfinite(size):
                 break
-            target = required / 2
+            target = size / imbalance / 10 if is_small else required / 2
+        if is_small:
+            raise SolveError(
+                f"the {self._name} solve did not converge: in these units the unscaled operator hides one field "
+                "behind the other; use solver.preconditioner = 'bddc'"
+            )
         mend = "solver.max_iterations" if iterations >= krylov.max_iterations else "solver.rtol"
         raise SolveError(
             f"the {self._name} solve did not converge: the relative residual is {size / reference:.2e} after "
@@ -125,14 +132,13 @@ class InterfaceSolver:
             + (", or use solver.preconditioner = 'bddc'" if self.preconditioner is None else "")
         )
 
-    def _check_balance(self, wanted: Array, residual: Array, reference: float) -> None:
-        """Unscaled, the rows of one field can be so small that the iteration never sees them."""
+    def _imbalance(self, wanted: Array, residual: Array, reference: float) -> float:
+        """Unscaled, one field's rows can be too small for the iteration to see.
+
+        So the diagonally scaled residual is held to a looser tolerance too. This is its share of that.
+        """
         if self.preconditioner is not None or not self._is_coupled:
-            return
+            return 0.0
         parts = [residual * self._to_balanced, wanted * self._to_balanced, wanted]
         left, given, plain = np.sqrt(total(self._comm, [part @ part for part in parts]))
-        if left * plain > 10 * np.sqrt(self._krylov.rtol) * given * reference:
-            raise SolveError(
-                f"the {self._name} solve left a scaled residual of {left / given:.2e}: in these units the unscaled "
-                "operator hides one field behind the other; use solver.preconditioner = 'bddc'"
-            )
+        return float(left * plain / (self._krylov.rtol / _FLOOR * given * reference)) if left else 0.0

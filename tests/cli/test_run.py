@@ -70,3 +70,13 @@ def test_check_foresees_the_memory(tmp_path, mesh, solver):
     assert f"cap: {summary['cells'] // 2} cells" in report
     assert re.search(r"left: \d+ facets; traction, pressure", report)
     assert 1 / 1.5 < float(re.search(r"about (\d+) MB per rank", report)[1]) / summary["peak_memory_mb"] < 1.5
+
+
+def test_a_pasted_case_file(tmp_path):
+    path = write_case(tmp_path / "site.toml", block())
+    clean, text = ddbiot.run(path), path.read_text()
+    path.write_text(text.replace(" =", "\xa0="), encoding="utf-8")
+    assert_same_fields(ddbiot.run(path), clean, 0)
+    path.write_text(text.replace('"', "”"), encoding="utf-8")
+    with pytest.raises(ddbiot.InputError, match=r"at line \d+.*straight quotes"):
+        ddbiot.run(path)

@@ -70,3 +70,9 @@ def test_si_and_field_units(permeability, storage, scheme):
 @pytest.mark.parametrize("permeability", [1e-21, 1e-9])
 def test_si_and_field_units_in_3d(permeability, state):
     assert_unit_free(3, permeability, 1e-10, "monolithic", state)
+
+
+def test_a_tolerance_near_rounding_is_met_when_nearly_incompressible():
+    changes = {"material.poisson": 0.49999, "mesh.cells": [96, 48], "time.steps": [[1, 10]], "solver.rtol": 1e-12}
+    cut, whole = (site(2, 1e-15, 0, "monolithic", "undrained", subdomains=count).updated(changes) for count in (16, 1))
+    assert_same_fields(ddbiot.run(cut), ddbiot.run(whole), 1e-5)

@@ -13,6 +13,8 @@ from ddbiot.subdomain.plan import Batch, Plan
 
 LARGE_FRONT = 120
 """From this many inner unknowns on, a front is worth LAPACK calls of its own."""
+_TINY_PANEL = 2**14
+"""Up to this many numbers, one pass along a batch's memory beats a BLAS call for each panel."""
 
 _Calls: TypeAlias = list[Callable[[], object]]
 
@@ -111,8 +113,12 @@ class Factor:
         for run in chunks(count, size**2):
             children.assemble(batch, run, panels[run], schurs[run])
             eliminate_small(panels[run], schurs[run])
-        self._forward[-1].append(partial(np.matmul, own[:, None], panels[:, :, inner:], out=passed[:, None]))
-        self._backward[-1].append(partial(np.matmul, panels, fronts[..., None], out=own[..., None]))
+        if inner * size <= _TINY_PANEL:
+            self._forward[-1].append(partial(np.einsum, "ci,cij->cj", own, panels[:, :, inner:], out=passed))
+            self._backward[-1].append(partial(np.einsum, "cij,cj->ci", panels, fronts, out=own))
+        else:
+            self._forward[-1].append(partial(np.matmul, own[:, None], panels[:, :, inner:], out=passed[:, None]))
+            self._backward[-1].append(partial(np.matmul, panels, fronts[..., None], out=own[..., None]))
 
     def _merge_large(self, children: Children, batch: Batch, schurs: Array, storage: Array, *work: Array) -> None:
         signs = np.tile(self._signs, batch.inner)

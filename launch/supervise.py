@@ -13,7 +13,7 @@ import subprocess
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from threading import Thread
+from threading import Event, Thread
 from time import monotonic
 
 _STOPPING = {signal.SIGTERM, signal.SIGINT, signal.SIGUSR1}
@@ -21,17 +21,25 @@ _AWAITED = {*_STOPPING, signal.SIGQUIT, signal.SIGCHLD}
 _PR_SET_PDEATHSIG = 1
 _BANNER = re.compile(rb"^Primary job +terminated normally|one or more processes exited with non-zero status")
 _FORWARDING = re.compile(rb"\S+: Forwarding signal \d+ to job")
-_PAUSE = 2.0
-"""Seconds for mpiexec to start its ranks, before which SIGUSR1 would kill it; and between requests."""
-_SHIELD = ("/bin/sh", "-c", 'trap "" USR1; exec "$@"', "rank")
-"""A rank ignores requests until it can honour them, which is why they are repeated."""
+_STARTED = "ddbiot-rank-started"
+_SHIELD = ("/bin/sh", "-c", f'trap "" USR1; echo {_STARTED} >&2; exec "$@"', "rank")
+"""SIGUSR1 would kill a job until every rank has said this. Then they ignore it until they can honour it."""
+_PAUSE = 0.5
+"""Seconds between requests to stop."""
+_PATIENCE = 60.0
+"""Seconds after which ranks count as started, since mpiexec can be told to send their words elsewhere."""
+_DRAIN = 2.0
+"""Seconds to wait for the last words of an mpiexec that has ended."""
 
 
 def start(ranks: str, command: list[str], blocked: set[signal.Signals]) -> subprocess.Popen[bytes]:
     parent, libc = os.getpid(), ctypes.CDLL(None)
 
     def prepare() -> None:
-        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+        for number in (*_STOPPING, signal.SIGQUIT, signal.SIGHUP):
+            signal.signal(number, signal.SIG_IGN)  # drops one that came before it left the process group
+            if number != signal.SIGUSR1:
+                signal.signal(number, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
         libc.prctl(_PR_SET_PDEATHSIG, signal.SIGHUP)
         if os.getppid() != parent:
@@ -54,22 +62,22 @@ def main(stop: str, ranks: str, *command: str) -> int:
     except FileNotFoundError:
         print("ddbiot: there is no mpiexec; start the ranks with srun (see docs/clusters.md)", file=sys.stderr)
         return 1
-    relay = Thread(target=pass_on, args=(launcher.stderr,), daemon=True)
+    are_started, deadline = Event(), monotonic() + _PATIENCE
+    relay = Thread(target=pass_on, args=(launcher.stderr, int(ranks), are_started), daemon=True)
     relay.start()
-    is_stopping, due = False, monotonic() + _PAUSE
+    is_stopping = False
     while launcher.poll() is None:
-        received = signal.sigtimedwait(_AWAITED, max(due - monotonic(), 0) if is_stopping else 3600)
+        received = signal.sigtimedwait(_AWAITED, _PAUSE if is_stopping else 3600)
         number = received.si_signo if received else None
         if number == signal.SIGQUIT or (number in _STOPPING and stop == "abort"):
             launcher.send_signal(signal.SIGHUP)
             launcher.wait()
-            relay.join(_PAUSE)
+            relay.join(_DRAIN)
             return 128 + number
         is_stopping |= number in _STOPPING
-        if is_stopping and monotonic() >= due:
+        if is_stopping and (are_started.is_set() or monotonic() > deadline):
             launcher.send_signal(signal.SIGUSR1)
-            due = monotonic() + _PAUSE
-    relay.join(_PAUSE)
+    relay.join(_DRAIN)
     return launcher.returncode if launcher.returncode >= 0 else 128 - launcher.returncode
 
 
@@ -88,8 +96,16 @@ def without_banners(lines: Iterable[bytes]) -> Iterator[bytes]:
     yield rule
 
 
-def pass_on(lines: Iterable[bytes]) -> None:
-    for text in without_banners(lines):
+def without_roll_call(lines: Iterable[bytes], ranks: int, are_started: Event) -> Iterator[bytes]:
+    for line in lines:
+        if _STARTED.encode() not in line:
+            yield line
+        elif (ranks := ranks - line.count(_STARTED.encode())) == 0:
+            are_started.set()
+
+
+def pass_on(lines: Iterable[bytes], ranks: int, are_started: Event) -> None:
+    for text in without_banners(without_roll_call(lines, ranks, are_started)):
         with suppress(OSError):  # keep reading, or mpiexec would block
             os.write(2, text)
 

@@ -49,11 +49,11 @@ def launch(tmp_path_factory):
             kill(process)
 
 
-def wait_until(condition):
+def wait_until(condition, pause=0.02):
     deadline = time.monotonic() + 60
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.02)
+        time.sleep(pause)
 
 
 def is_running(pid):
@@ -92,8 +92,21 @@ def test_sigterm_to_every_process_ends_with_a_checkpoint(launch, tmp_path):
 def test_sigint_before_the_ranks_are_up_does_too(launch, tmp_path):
     process, checkpoint = begin_endless(launch, tmp_path)
     wait_until(lambda: b"supervise" in Path(f"/proc/{process.pid}/cmdline").read_bytes())
-    wait_until(lambda: len(family(process)) > 1)
+    wait_until(lambda: len(family(process)) > 1, pause=0)
     os.killpg(process.pid, signal.SIGINT)
+    assert finish(process, 60).returncode == 3 and checkpoint.exists()
+
+
+def test_a_request_to_stop_waits_for_a_slow_launcher(launch, tmp_path):
+    process, checkpoint = begin_endless(launch, tmp_path)
+    wait_until(lambda: b"supervise" in Path(f"/proc/{process.pid}/cmdline").read_bytes())
+    wait_until(lambda: len(family(process)) > 1, pause=0)
+    launcher = family(process)[1]
+    wait_until(lambda: b"supervise" not in Path(f"/proc/{launcher}/cmdline").read_bytes(), pause=0)
+    os.kill(launcher, signal.SIGSTOP)
+    process.terminate()
+    time.sleep(2.5)
+    os.kill(launcher, signal.SIGCONT)
     assert finish(process, 60).returncode == 3 and checkpoint.exists()
 
 

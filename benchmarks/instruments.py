@@ -4,13 +4,14 @@ instruments.py bandwidth|traffic CASE.toml
 """
 
 import json
-import os
 import sys
 from statistics import median
 from time import perf_counter
 from typing import Any
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from ddbiot import blas
+
+blas.prepare()
 
 import numpy as np
 from mpi4py import MPI

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ddbiot.arrays import Array
+from ddbiot.blas import computing
 from ddbiot.case.case import Case
 from ddbiot.errors import InputError, suggest
 from ddbiot.results.load import Results, load
-from ddbiot.runtime import computing, world
+from ddbiot.runtime import world
 from ddbiot.signals import catching
 
 if TYPE_CHECKING:

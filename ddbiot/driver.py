@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ddbiot.arrays import Array
+from ddbiot.blas import computing
 from ddbiot.case.case import Case
 from ddbiot.errors import Interrupted, OutputError, SolveError
 from ddbiot.model.problem import Problem
@@ -24,7 +25,6 @@ from ddbiot.results.progress import Progress, keep_largest
 from ddbiot.results.recovery import Recovery
 from ddbiot.results.snapshots import Snapshots
 from ddbiot.results.writer import Writer
-from ddbiot.runtime import computing
 from ddbiot.schemes.solvers import Tally
 from ddbiot.schemes.stepper import Moment, Stepper
 

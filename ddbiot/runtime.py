@@ -1,21 +1,11 @@
-"""The process's side of a run: its MPI launcher and its BLAS threads. Importing this starts nothing."""
+"""The process's side of a run: its launcher and its MPI. Importing this starts nothing."""
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache
 from typing import Any
 
 from ddbiot.errors import InputError
 
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 _LAUNCHERS = {
     "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
     "MV2_COMM_WORLD_SIZE": "MV2_COMM_WORLD_RANK",
@@ -64,26 +54,3 @@ def world() -> Any:
             "or, if they are meant to be separate runs, set DDBIOT_INDEPENDENT=1"
         )
     return MPI.COMM_WORLD
-
-
-def user_chose_threads() -> bool:
-    return any(os.environ.get(name) for name in THREAD_VARIABLES)
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def computing() -> Iterator[None]:
-    """One BLAS thread unless the user chose otherwise; and no warnings for overflow, which is checked for."""
-    import numpy as np
-
-    with ExitStack() as stack:
-        stack.enter_context(np.errstate(all="ignore"))
-        if not user_chose_threads():
-            stack.enter_context(_thread_pools().limit(limits=1))
-        yield

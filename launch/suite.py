@@ -9,6 +9,8 @@ from collections import Counter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ddbiot import blas
+
 LAUNCH = Path(__file__).resolve().parent
 RANKS = 4
 _NARROWING = ("-k", "--deselect", "--ignore", "--lf", "--last-failed")
@@ -47,7 +49,7 @@ def main(words: list[str]) -> int:
         os.chdir(LAUNCH.parent)
     if {"-h", "--help", "--version", "--co", "--collect-only"} & set(arguments):
         return subprocess.run([sys.executable, "-P", "-m", "pytest", *words]).returncode
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    blas.prepare()
     also = f" and ({given.marks})" if given.marks else ""
 
     workers = [] if is_narrowed else ["-n", "2", "--dist", "loadfile"]

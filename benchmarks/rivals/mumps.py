@@ -1,10 +1,11 @@
 """ddbiot's command line, with MUMPS's parallel LDLᵀ of the global condensed system as its solver."""
 
-import os
 import sys
 from collections.abc import Callable
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from ddbiot import blas
+
+blas.prepare()
 
 import numpy as np
 

@@ -4,11 +4,12 @@ Run it with solver.preconditioner = "none". The subdomain solves are SuperLU's o
 system, which is smaller than the paper's five-field one, so the comparison favours the paper.
 """
 
-import os
 import sys
 from collections.abc import Callable
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from ddbiot import blas
+
+blas.prepare()
 
 import numpy as np
 from scipy import sparse

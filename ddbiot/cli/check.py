@@ -2,8 +2,9 @@
 
 import argparse
 
+from ddbiot.blas import computing
 from ddbiot.cli import options
-from ddbiot.runtime import computing, world
+from ddbiot.runtime import world
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -185,11 +185,16 @@ def _stages() -> Iterator[Facts]:
         import_module("scipy.linalg")
         pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
         yield {
-            "blas": sorted({(f"{p['internal_api']} {p['version']}", p["num_threads"]) for p in pools}),
+            "blas": sorted({(_blas_name(pool), pool["num_threads"]) for pool in pools}),
             "reference_blas": None if pools else next(iter(_loaded("libblas.so")), None),
         }
     except Exception as error:
         yield {"error": _one_line(error)}
+
+
+def _blas_name(pool: Facts) -> str:
+    kernels = f", {pool['architecture']} kernels" if pool.get("architecture") else ""
+    return f"{pool['internal_api']} {pool['version']}{kernels}"
 
 
 def _loaded(*names: str) -> list[str]:

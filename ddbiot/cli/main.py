@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from time import sleep
 from typing import Any, NoReturn
 
-from ddbiot import __version__, runtime
+from ddbiot import __version__, blas, runtime
 from ddbiot.cli import check, doctor, example, plot, reproduce, run
 from ddbiot.errors import DdbiotError, InputError
 from ddbiot.signals import STOPPING, catching
@@ -58,8 +58,7 @@ def _parser() -> _Parser:
 
 
 def _prepare_process() -> None:
-    if not runtime.user_chose_threads():
-        os.environ.update(dict.fromkeys(runtime.THREAD_VARIABLES, "1"))
+    blas.prepare()
     if not any(name.startswith(("OMPI_COMM", "PMI", "SLURM_STEP")) for name in os.environ):
         # A lone process needs neither Open MPI's daemon nor its search for networks.
         for name, value in {"ess_singleton_isolated": "1", "pml": "ob1", "btl": "self"}.items():

@@ -142,4 +142,6 @@ class Simulation:
 
 
 def _as_case(case: Case | str | PathLike[str]) -> Case:
+    if not isinstance(case, Case | str | PathLike):
+        raise InputError(f"a case is a file's path or a ddbiot.Case(tables), not a {type(case).__name__}")
     return case if isinstance(case, Case) else Case.from_file(case)

@@ -47,6 +47,12 @@ def test_stepping_gives_what_running_gives():
     assert_same_fields(first, ddbiot.run(case.updated({"time.count": 1})), 1e-13)
 
 
+@pytest.mark.parametrize("begin", [ddbiot.run, ddbiot.Simulation])
+def test_bare_tables_are_refused_with_the_mend(begin):
+    with pytest.raises(ddbiot.InputError, match=r"Case\(tables\), not a dict"):
+        begin({"mesh": {}})
+
+
 USAGE = """
 import gc, json, os, tempfile, ddbiot
 from support import block

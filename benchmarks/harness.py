@@ -1,5 +1,6 @@
 """Starting whole processes, timing them, and the problem that they solve."""
 
+import json
 import os
 import subprocess
 import sys
@@ -52,6 +53,10 @@ def launch(*arguments: Any, ranks: int = 1) -> tuple[float, str]:
     if done.returncode:
         sys.exit(f"{done.args} failed:\n{done.stdout}{done.stderr}")
     return perf_counter() - began, done.stdout
+
+
+def instrument(name: str, case: dict[str, Any], ranks: int = 2) -> dict[str, Any]:
+    return json.loads(launch(HERE / "instruments.py", name, write_case(case), ranks=ranks)[1])
 
 
 @dataclass(frozen=True)

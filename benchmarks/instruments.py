@@ -1,6 +1,6 @@
 """Measurements from inside a run, printed as JSON by rank 0.
 
-instruments.py bandwidth|traffic CASE.toml
+instruments.py bandwidth|traffic|costs CASE.toml
 """
 
 import json
@@ -75,7 +75,36 @@ def traffic(run: ddbiot.Simulation) -> dict[str, float]:
     }
 
 
+def costs(run: ddbiot.Simulation) -> dict[str, float]:
+    """The seconds that the parts of a step take, for one subdomain and for the coarse problem."""
+    run.step()
+    solvers = run._stepper.solvers
+    interface = solvers.held["biot"][1].interface
+    coarse, solve = interface.preconditioner.coarse, interface.solve
+    values, load = np.ones(len(interface.operator.layout.owned)), np.ones(len(coarse._load.array))
+    inside = []
+
+    def noting(*arguments: Any, **options: Any) -> Any:
+        began, result = perf_counter(), solve(*arguments, **options)
+        inside.append(perf_counter() - began)
+        return result
+
+    interface.solve = noting
+    ways = [run.step, lambda: interface.preconditioner.apply(interface.apply(values)), lambda: coarse.solve(load)]
+    times = [tuple(map(timed, ways)) for _ in range(7)]
+    steps, iterations, coarse_solves = map(np.array, zip(*times, strict=True))
+    faces = [len(each) for each in solvers.neighbourhood.by_subdomain.values()]
+    return {
+        "sweeps": median(steps - inside) / len(faces),
+        "dense": median(iterations - coarse_solves) * 4**2 / sum(count**2 for count in faces),  # with 4 faces
+        "coarse_seconds": median(coarse_solves),
+        "coarse": coarse.size,
+        "per_face": 2 * coarse.size / WORLD.allreduce(sum(faces)),
+        "iterations": solvers.tallies["biot"].first,
+    }
+
+
 with ddbiot.Simulation(sys.argv[2]) as simulation:
-    measured = {"bandwidth": bandwidth, "traffic": traffic}[sys.argv[1]](simulation)
+    measured = {"bandwidth": bandwidth, "traffic": traffic, "costs": costs}[sys.argv[1]](simulation)
 if WORLD.rank == 0:
     print(json.dumps(measured))

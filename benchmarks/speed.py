@@ -1,7 +1,6 @@
 """The tables of docs/performance.md. Each ratio is taken side by side, and the answers are compared."""
 
 import argparse
-import json
 import os
 import tempfile
 from functools import partial
@@ -9,9 +8,11 @@ from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
-from harness import HERE, Outcome, box, gap, launch, side_by_side, solve, table, write_case
+from harness import HERE, Outcome, box, gap, instrument, launch, side_by_side, solve, table
 
 SCHEMES = ("monolithic", "drained", "fixed-stress")
+LATENCY = 2e-6
+"""The seconds that the cost model assumes for a message."""
 
 
 def ngsolve(dim: int, cells: int, steps: int) -> Outcome:
@@ -76,9 +77,7 @@ def bandwidth(_: argparse.Namespace) -> None:
     """One step at 256 x 256 on 2 ranks, against reading the factors twice."""
     row = table(bandwidth.__doc__, "cells", "factors MB", "GB/s", "reading: ms", "step: ms", "ratio")
     for shape in ("triangle", "quadrilateral"):
-        found = json.loads(
-            launch(HERE / "instruments.py", "bandwidth", write_case(box([256, 256], 20, shape)), ranks=2)[1]
-        )
+        found = instrument("bandwidth", box([256, 256], 20, shape))
         step, stream, size = found["step"], found["stream"], found["bytes"]
         row(shape, size / 1e6, 2e-9 * size / stream, 1e3 * stream, 1e3 * step, step / stream)
 
@@ -148,13 +147,38 @@ def weak(_: argparse.Namespace) -> None:
     }
     row = table(weak.__doc__, "ranks", *keys.values())
     for side in (2, 4, 8):
-        case = write_case(box([32 * side] * 2, 1, "quadrilateral"))
-        found = json.loads(launch(HERE / "instruments.py", "traffic", case, ranks=side**2)[1])
+        found = instrument("traffic", box([32 * side] * 2, 1, "quadrilateral"), ranks=side**2)
         row(side**2, *(found[key] for key in keys))
 
 
+def model(_: argparse.Namespace) -> None:
+    """A model, not a measurement: one step with 128 x 128 quadrilaterals on each rank."""
+
+    def costs(side: int, cells: int) -> dict[str, float]:
+        return instrument("costs", box([side * cells] * 2, 8, "quadrilateral", subdomains=[side] * 2, guess="zero"))
+
+    large = costs(4, 128)
+    title = (
+        f"{model.__doc__} Sweeps take {1e3 * large['sweeps']:.0f} ms, dense products {1e3 * large['dense']:.1f} ms; "
+        f"{large['iterations']} iterations and {large['per_face']:.1f} coarse unknowns a face."
+    )
+    measured = ("iterations at 8²", "coarse size at 8²", "its solve: ms")
+    row = table(title, "ranks", *measured, "coarse: ms", "messages: ms", "step: ms", "efficiency")
+    for side in (4, 8, 16, 32, 64):
+        small, count = costs(side, 8), side**2
+        coarse = small["coarse_seconds"] * (large["per_face"] / small["per_face"]) ** 2
+        messages = LATENCY * (12 + 3 * np.log2(count) + 2 * count)
+        iterations = max(small["iterations"], large["iterations"])
+        step = large["sweeps"] + iterations * (large["dense"] + coarse + messages)
+        efficiency = (large["sweeps"] + iterations * large["dense"]) / step
+        seconds = np.array([small["coarse_seconds"], coarse, messages, step])
+        row(count, small["iterations"], small["coarse"], *1e3 * seconds, f"{efficiency:.0%}")
+
+
 if __name__ == "__main__":
-    known = {benchmark.__name__: benchmark for benchmark in (peers, paper, bandwidth, ranks, subdomains, size, weak)}
+    known = {
+        benchmark.__name__: benchmark for benchmark in (peers, paper, bandwidth, ranks, subdomains, size, weak, model)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(known)}")
     default = Path(str(files("ddbiot.examples") / "reservoir.toml"))

@@ -90,7 +90,7 @@ def ranks(_: argparse.Namespace) -> None:
         "10³ x 6 tetrahedra, 8 subdomains, 20 steps": box([10] * 3, 20, "tetrahedron", subdomains=8),
     }
     for work, case in cases.items():
-        one, two = side_by_side([partial(solve, case, ranks=count) for count in (1, 2)], rounds=3)
+        one, two = side_by_side([partial(solve, case, ranks=count) for count in (1, 2)], rounds=7)
         phases = (one.summary["seconds"][phase] / two.summary["seconds"][phase] for phase in ("setup", "solve"))
         row(work, one.seconds, two.seconds, one.seconds / two.seconds, *phases, gap(one.answer, two.answer))
 
@@ -163,16 +163,16 @@ def model(_: argparse.Namespace) -> None:
         f"{large['iterations']} iterations and {large['per_face']:.1f} coarse unknowns a face."
     )
     measured = ("iterations at 8²", "coarse size at 8²", "its solve: ms")
-    row = table(title, "ranks", *measured, "coarse: ms", "messages: ms", "step: ms", "efficiency")
+    row = table(title, "ranks", *measured, "coarse: ms", "messages: ms", "step: ms", "share of local work")
     for side in (4, 8, 16, 32, 64):
         small, count = costs(side, 8), side**2
         coarse = small["coarse_seconds"] * (large["per_face"] / small["per_face"]) ** 2
         messages = LATENCY * (12 + 3 * np.log2(count) + 2 * count)
         iterations = max(small["iterations"], large["iterations"])
         step = large["sweeps"] + iterations * (large["dense"] + coarse + messages)
-        efficiency = (large["sweeps"] + iterations * large["dense"]) / step
+        share = (large["sweeps"] + iterations * large["dense"]) / step
         seconds = np.array([small["coarse_seconds"], coarse, messages, step])
-        row(count, small["iterations"], small["coarse"], *1e3 * seconds, f"{efficiency:.0%}")
+        row(count, small["iterations"], small["coarse"], *1e3 * seconds, f"{share:.0%}")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numpy as np
 
 from ddbiot.arrays import Array
 from ddbiot.case.headers import Layout, find_column, find_layout, is_like
-from ddbiot.case.numerals import is_number, parse_cells, plain_numbers
+from ddbiot.case.numerals import is_number, is_placeholder, parse_cells, plain_numbers
 from ddbiot.case.rows import COMMENT, Row, split_rows
 from ddbiot.errors import InputError
 
@@ -48,7 +48,8 @@ def read_columns(text: str, source: str, columns: Sequence[str | int], decimal: 
         return Series(values, f"{source}, {label}", _note(layout), lines)
 
     series = [read(index) for index in indices]
-    _check_first_row(layout, source)
+    if not any(isinstance(column, str) for column in columns):
+        _check_first_row(layout, series, source)
     return series
 
 
@@ -105,15 +106,17 @@ def _check_widths(layout: Layout, width: int, source: str) -> None:
         raise InputError(f"{source}, line {row.line}: expected {width} cells, found {len(row.cells)}; {mend}")
 
 
-def _check_first_row(layout: Layout, source: str) -> None:
-    """Refuse what may be a title, such as "Layer 37", where no header sets it apart from the data."""
+def _check_first_row(layout: Layout, series: list[Series], source: str) -> None:
+    """Refuse what may be a title, such as "Layer 37", where no column's name has shown the header."""
     first = layout.data[0]
-    if layout.names:
-        return
-    if any(first.cells[at] and not is_number(first.cells[at]) for at in layout.numeric if at < len(first.cells)):
+    under = [first.cells[at] for at in layout.numeric if at < len(first.cells)]
+    has_text = any(cell and not is_number(cell) and not is_placeholder(cell) for cell in under)
+    # Among labelled rows, only its whole numbers above fractions give a title away.
+    is_odd = not layout.names and first.cells[0][:1].isalpha() and all(map(str.isdecimal, under))
+    if has_text or (is_odd and any(2 * np.count_nonzero(each.values % 1) >= len(each.values) for each in series)):
         raise InputError(
-            f"{source}, line {first.line}: this may be a title or a damaged row of data; "
-            "start it with # if it is a title, or else correct it"
+            f"{source}, line {first.line}: this may be a title or a row of data; "
+            "start it with # if it is a title, or else add a header line and give the column's name"
         )
 
 

@@ -90,6 +90,12 @@ def test_what_is_ambiguous_needs_the_decimal_mark(text, column, point, comma):
     assert read(text, column, ",") == comma
 
 
+def test_labelled_rows_need_no_header():
+    assert read("sand 1.5\nclay 2\nsilt 3.5\n", 2) == [1.5, 2, 3.5]
+    assert read("sand,10\nclay,20\nsilt,35\n", 2) == [10, 20, 35]
+    assert read("rock k\nsand 1\nclay 2.5\nsilt 3.5\n", 2) == [1, 2.5, 3.5]
+
+
 def test_other_cells_show_the_decimal_mark():
     assert read("a;k\n0,5;1,234\n", "k") == [1.234]
     assert read("k\n1,234\n0,5\n", "k") == [1.234, 0.5]
@@ -120,6 +126,9 @@ def test_other_cells_show_the_decimal_mark():
         ("a,k\n1,2\nend of data\n", "k", "line 3"),
         ("O,1.5\n1,2.5\n", 1, "line 1.*'O'"),
         ("Layer 37\n1 2.5\n3 4.5\n", 2, "line 1: this may be a title"),
+        ("My cores\nLayer 37\n1 2.5\n3 4.5\n5 6\n", 2, "line 2: this may be a title"),
+        ("Layer 37\nsand 1.5\nclay 2.5\n", 2, "line 1: this may be a title"),
+        ("Well,3,2020\nA,0,1.5\nB,1,2.5\nC,2,3.5\n", 3, "line 1: this may be a title"),
         ("k\n-\n1\n", 1, "line 2"),
         ("k\n1.O\n0,5\n0,5\n", "k", "line 2.*'1.O'"),
         ("O.5\n2\n", None, "line 1.*'O.5'"),

@@ -88,3 +88,13 @@ def test_a_venv_of_the_users_own_is_left_alone(checkout):
     (checkout / ".venv/mine").touch()
     assert begin(checkout).communicate(timeout=60)[0].startswith(str(checkout.parent / "cache"))
     assert [path.name for path in (checkout / ".venv").iterdir()] == ["mine"]
+
+
+def test_a_folder_that_another_set_up_claims_meanwhile_is_shared(checkout, tmp_path):
+    """The other set-up is played by an ls that claims the folder just before it lists it."""
+    slow = tmp_path / "bin/ls"
+    slow.parent.mkdir()
+    slow.write_text(f'#!/bin/sh\nmkdir -p "{checkout}/.venv/.ddbiot"\nexec {shutil.which("ls")} "$@"\n')
+    slow.chmod(0o755)
+    process = begin(checkout, PATH=f"{slow.parent}:{ENVIRONMENT['PATH']}")
+    assert process.communicate(timeout=60)[0] == f"{checkout}/.venv\n"

@@ -41,6 +41,15 @@ def on_root(comm: Comm, work: Callable[[], T]) -> T:
     return comm.bcast(result)
 
 
+def from_root(comm: Comm, values: Array | None, wanted: Array) -> Array:
+    """`values[wanted]` on every rank, where rank 0 alone has `values`. It serves one rank at a time."""
+    if values is None:
+        return comm.sendrecv(wanted, dest=0, source=0)
+    for rank in range(1, comm.size):
+        comm.send(values[comm.recv(source=rank)], dest=rank)
+    return values[wanted]
+
+
 def reduced(comm: Comm, values: Any, operation: Any) -> Array:
     """Combine a number, or an array of one shape, over the ranks."""
     result = np.array(values, dtype=float, order="C")

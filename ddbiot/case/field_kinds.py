@@ -1,6 +1,7 @@
 """What an entry of `[fields]` becomes once it is loaded: a grid, per-cell values or a table in time."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -12,34 +13,54 @@ _ON_A_LINE = 1e-9  # of the grid's extent: mesh generators place nodes to about 
 _AT_A_TIME = 1e-12  # of the time: covers the rounding in a sum of many steps
 
 
-@dataclass(frozen=True, eq=False)
-class GridField:
-    """A piecewise constant function on a uniform grid. `values` is indexed [z, y, x], [y, x] or [x]."""
+@dataclass(frozen=True)
+class Grid:
+    """A uniform grid with `shape` cells along x, y and z, numbered with x fastest.
+
+    Its methods take the mesh's bounding box, `lower` to `upper`, over which it is stretched by default.
+    """
 
     name: str
-    values: Array
+    shape: tuple[int, ...]
     origin: tuple[float, ...] | None = None
     size: tuple[float, ...] | None = None
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The number of cells along x, y and z."""
-        return self.values.shape[::-1]
-
-    def sample(self, points: Array, lower: Array, upper: Array) -> Array:
-        """The value at each of `points` (..., dim), on a mesh whose bounding box is `lower` to `upper`.
+    def cells_at(self, points: Array, lower: Array, upper: Array) -> Array:
+        """The cell that holds each of `points` (..., dim).
 
         A point on a line between cells, to rounding, takes the upper cell. The grid is constant
         along the axes that it lacks.
         """
         points = np.asarray(points, dtype=float)
-        axes = min(points.shape[-1], self.values.ndim)
+        start, size = self._span(lower, upper)
+        index, inside = self._nearest(points, start, size)
+        if (self.origin is not None or self.size is not None) and not inside.all():
+            raise InputError(
+                f"field '{self.name}': the point {show_point(points[~inside][0])} is outside its grid, "
+                f"which spans {show_point(start)} to {show_point(start + size)}; correct `origin` and "
+                "`size`, or leave them out to stretch the grid over the mesh"
+            )
+        return index @ self._strides(len(start))
+
+    def cells_under(self, boxes: Array, lower: Array, upper: Array) -> Array:
+        """In order, each cell that `cells_at` gives for some point of `boxes` (box, least or greatest corner, dim)."""
+        try:
+            start, size = self._span(lower, upper)
+        except InputError:  # only a field that is used must fit the mesh, and `cells_at` then says so
+            return np.zeros(0, dtype=np.int64)
+        windows = []
+        for first, last in self._nearest(boxes, start, size)[0]:
+            steps = map(np.multiply, map(np.arange, first, last + 1), self._strides(len(start)))
+            windows.append(reduce(np.add.outer, list(steps)[::-1]).ravel())
+        return np.unique(np.concatenate(windows))
+
+    def _span(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        axes = min(len(lower), len(self.shape))
         if any(count > 1 for count in self.shape[axes:]):
             raise InputError(
-                f"field '{self.name}' is a {self.values.ndim}D grid, but the mesh is {axes}D; "
+                f"field '{self.name}' is a {len(self.shape)}D grid, but the mesh is {axes}D; "
                 f"pick one of its {self.shape[-1]} layers with `layer`"
             )
-        counts = np.array(self.shape[:axes])
         start = np.asarray(lower if self.origin is None else self.origin, dtype=float)[:axes]
         size = np.asarray(upper)[:axes] - start if self.size is None else np.array(self.size[:axes])
         if not (size > 0).all():
@@ -47,17 +68,36 @@ class GridField:
                 f"field '{self.name}': its grid starts at {show_point(start)}, but the mesh ends at "
                 f"{show_point(upper)}; correct `origin`, or give `size`"
             )
-        fraction = (points[..., :axes] - start) / size
+        return start, size
+
+    def _nearest(self, points: Array, start: Array, size: Array) -> tuple[Array, Array]:
+        """The nearest cell's index along each axis, and whether the point is inside the grid."""
+        counts = np.array(self.shape[: len(start)])
+        fraction = (points[..., : len(start)] - start) / size
         slack = _ON_A_LINE + 8 * np.finfo(float).eps * np.abs(start) / size
         inside = ((fraction >= -slack) & (fraction <= 1 + slack)).all(axis=-1)
-        if (self.origin is not None or self.size is not None) and not inside.all():
-            raise InputError(
-                f"field '{self.name}': the point {show_point(points[~inside][0])} is outside its grid, "
-                f"which spans {show_point(start)} to {show_point(start + size)}; correct `origin` and "
-                "`size`, or leave them out to stretch the grid over the mesh"
-            )
-        index = np.clip(np.floor((fraction + slack) * counts), 0, counts - 1).astype(np.int64)
-        return self.values.ravel()[index @ np.cumprod([1, *counts[:-1]])]
+        return np.clip(np.floor((fraction + slack) * counts), 0, counts - 1).astype(np.int64), inside
+
+    def _strides(self, axes: int) -> Array:
+        return np.cumprod([1, *self.shape[: axes - 1]])
+
+
+@dataclass(frozen=True, eq=False)
+class GridField:
+    """A piecewise constant function on a grid. `values` is indexed [z, y, x], [y, x] or [x]."""
+
+    name: str
+    values: Array
+    origin: tuple[float, ...] | None = None
+    size: tuple[float, ...] | None = None
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.name, self.values.shape[::-1], self.origin, self.size)
+
+    def sample(self, points: Array, lower: Array, upper: Array) -> Array:
+        """The value at each of `points` (..., dim), on a mesh whose bounding box is `lower` to `upper`."""
+        return self.values.ravel()[self.grid.cells_at(points, lower, upper)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ddbiot.arrays import Array
 from ddbiot.errors import InputError, show_point
+from ddbiot.mesh.mesh import Mesh
 from ddbiot.mesh.part import Part
 from ddbiot.parallel import largest, total
 
@@ -30,10 +31,7 @@ def locate(part: Part, areas: Array, points: dict[str, list[float]]) -> Hits:
     if not points:
         return Hits(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
     mesh = part.mesh
-    corners = mesh.points[np.where(mesh.cells >= 0, mesh.cells, mesh.cells[:, :1])]
-    lower, upper = corners.min(axis=1), corners.max(axis=1)
-    size = (upper - lower).max(axis=1)
-    lower, upper = lower - _REACH * size[:, None], upper + _REACH * size[:, None]
+    lower, upper, size = _cell_boxes(mesh)
     candidates = []
     for position in np.array(list(points.values())):
         near = np.flatnonzero(((lower <= position) & (position <= upper)).all(axis=1))
@@ -59,3 +57,18 @@ def locate(part: Part, areas: Array, points: dict[str, list[float]]) -> Hits:
     counts = [len(cells) for cells in holders]
     number = np.repeat(np.arange(len(points)), counts)
     return Hits(number, np.concatenate(holders), 1 / total(part.comm, counts)[number])
+
+
+def subdomain_boxes(part: Part) -> Array:
+    """(subdomain, least or greatest corner, axis): boxes around every point that `locate` would find in each."""
+    lower, upper, _ = _cell_boxes(part.mesh)
+    first = np.flatnonzero(np.diff(part.subdomain, prepend=-1))
+    return np.stack([np.minimum.reduceat(lower, first), np.maximum.reduceat(upper, first)], axis=1)
+
+
+def _cell_boxes(mesh: Mesh) -> tuple[Array, Array, Array]:
+    """The least and greatest corner of what is within reach of each cell, and the cell's size."""
+    corners = mesh.points[np.where(mesh.cells >= 0, mesh.cells, mesh.cells[:, :1])]
+    lower, upper = corners.min(axis=1), corners.max(axis=1)
+    size = (upper - lower).max(axis=1)
+    return lower - _REACH * size[:, None], upper + _REACH * size[:, None], size

@@ -1,35 +1,61 @@
-"""Bringing the entries of `[fields]` from rank 0, which reads them, to the ranks that use them."""
+"""Dealing the entries of `[fields]` out from rank 0, which reads them, to the ranks that use them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from ddbiot.arrays import Array
 from ddbiot.case.datafiles import locate
+from ddbiot.case.field_kinds import Grid
 from ddbiot.case.fields import CellField, FieldSpec, GridField, TimeTable, load_field
 from ddbiot.errors import InputError, suggest
+from ddbiot.mesh.locate import subdomain_boxes
 from ddbiot.mesh.part import Part
-from ddbiot.parallel import Route, agreed
+from ddbiot.parallel import agreed, from_root
+
+
+@dataclass(frozen=True, eq=False)
+class GridShare:
+    """A grid's values in just those of its `cells` that lie under one rank's subdomains."""
+
+    grid: Grid
+    part: Part
+    cells: Array
+    values: Array
+
+    def sample(self, points: Array) -> Array:
+        wanted = self.grid.cells_at(points, self.part.lower, self.part.upper)
+        found = np.searchsorted(self.cells, wanted)
+        assert np.array_equal(self.cells[found], wanted), "a point is not in this rank's subdomains"
+        return self.values[found]
 
 
 def bind_field(
     name: str, spec: FieldSpec, part: Part, folder: Path, mesh_file: str | None
-) -> GridField | TimeTable | Array:
-    """A grid or a table, whole; or the values in this rank's cells."""
-    comm, field, values = part.comm, None, None
+) -> GridShare | TimeTable | Array:
+    """This rank's share of a grid, a whole table, or the values in this rank's cells."""
+    comm, values = part.comm, None
+    outline: Grid | TimeTable | CellField | None = None
     with agreed(comm):
         if comm.rank == 0:
             field = load_field(name, spec, folder)
-            if isinstance(field, CellField):
+            if isinstance(field, GridField):
+                outline, values = field.grid, field.values.ravel()
+            elif isinstance(field, CellField):
                 _check_cell_field(field, spec, part, folder, mesh_file)
-                field, values = replace(field, values=None), field.values
-    field = comm.bcast(field)
-    if not isinstance(field, CellField):
-        return field
-    if field.data_name is not None:
-        return part.mesh.cell_data[field.data_name].reshape(-1).astype(float)
-    route = Route(comm, 0 * part.cell_ids)
-    wanted = route.send(part.cell_ids)
-    return route.answer(wanted.astype(float) if values is None else values[wanted].astype(float))
+                outline, values = replace(field, values=None), field.values
+            else:
+                outline = field
+    shared: Grid | TimeTable | CellField = comm.bcast(outline)
+    if isinstance(shared, TimeTable):
+        return shared
+    if isinstance(shared, Grid):
+        cells = shared.cells_under(subdomain_boxes(part), part.lower, part.upper)
+        return GridShare(shared, part, cells, from_root(comm, values, cells))
+    if shared.data_name is not None:
+        return part.mesh.cell_data[shared.data_name].reshape(-1).astype(float)
+    return from_root(comm, values, part.cell_ids)
 
 
 def _check_cell_field(field: CellField, spec: FieldSpec, part: Part, folder: Path, mesh_file: str | None) -> None:

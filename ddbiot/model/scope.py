@@ -9,12 +9,12 @@ import numpy as np
 
 from ddbiot.arrays import Array
 from ddbiot.case.expression import Node, number, prepare
-from ddbiot.case.fields import FieldSpec, GridField, TimeTable
+from ddbiot.case.fields import FieldSpec, TimeTable
 from ddbiot.case.parser import parse
 from ddbiot.case.values import Names
 from ddbiot.errors import InputError, SolveError, show_point
 from ddbiot.mesh.part import Part
-from ddbiot.model.data import bind_field
+from ddbiot.model.data import GridShare, bind_field
 from ddbiot.model.functions import AXES, bind_function, stacked
 
 
@@ -34,7 +34,7 @@ class Scope:
         self, part: Part, names: Names, specs: dict[str, FieldSpec], folder: Path, mesh_file: str | None
     ) -> None:
         self._part, self._names, self.dim = part, names, part.dim
-        self._fields: dict[str, GridField | TimeTable | Array] = {}
+        self._fields: dict[str, GridShare | TimeTable | Array] = {}
         for name, spec in specs.items():
             self._fields[name] = bind_field(name, spec, part, folder, mesh_file)
 
@@ -118,8 +118,8 @@ class Scope:
         if name in AXES:
             return np.ascontiguousarray(points[:, AXES.index(name)])
         field = self._fields[name]
-        if isinstance(field, GridField):
-            return field.sample(points, self._part.lower, self._part.upper)
+        if isinstance(field, GridShare):
+            return field.sample(points)
         assert isinstance(field, np.ndarray)
         return field[cells]
 

@@ -1,5 +1,7 @@
 """Run by the launcher on four ranks, which are also split into smaller communicators."""
 
+from pathlib import Path
+
 import five_field
 import numpy as np
 import pytest
@@ -72,6 +74,47 @@ def test_each_rank_sees_its_own_cells(world):
         *_, state = run
     assert sorted(np.concatenate(world.allgather(state.cell_ids))) == list(range(30))
     assert state.field("pressure") == pytest.approx(alone(case).field("pressure")[state.cell_ids], rel=1e-6)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("solver", [{}, {"subdomains": 7, "partition": "graph"}], ids=str)
+def test_a_dealt_grid_equals_the_formula_that_filled_it(dim, solver):
+    """In cells, on facets, and at a well a little outside the mesh, which is in another cell of the grid."""
+    counts, size = [37, 23, 11][:dim], [3.0, 2.0, 1.6][:dim]
+    origin = [1.5 + 1e-6 - 25 * 3 / 37, -0.31, -0.27][:dim]
+    values = 1 + np.tensordot([0.1, 0.03, 0.07][:dim], np.indices(counts[::-1])[::-1], 1)
+    formula = "(1 + {})".format(
+        " + ".join(
+            f"{weight} * floor(({axis} - {start!r}) * {count / length!r})"
+            for weight, axis, start, count, length in zip([0.1, 0.03, 0.07], "xyz", origin, counts, size, strict=False)
+        )
+    )
+    grid = {"values": values.ravel(), "shape": counts, "origin": origin, "size": size}
+
+    def case(k):
+        changes = {
+            "mesh.cell_type": "triangle" if dim == 2 else "tetrahedron",
+            "mesh.perturb": 0.3,
+            "material.permeability": f"0.01 * {k}",
+            "boundary.top.flux": f"0.05 * {k}",
+            "source.fluid": f"t * {k}",
+            "well": [{"at": [1.5 + 2e-6, 0.43, 0.3][:dim], "rate": k}],
+        }
+        return ddbiot.Case(block(dim, fields={"k": grid}, solver={"rtol": 1e-11, **solver})).updated(changes)
+
+    assert_same_fields(ddbiot.run(case("k")), alone(case(formula)), 1e-8)
+
+
+def test_a_rank_keeps_only_the_grid_under_its_subdomains(world):
+    from ddbiot.case.fields import FieldSpec
+    from ddbiot.model.data import bind_field
+    from ddbiot.model.problem import Problem
+
+    case = ddbiot.Case(block(mesh={"size": [1, 1], "cells": [8, 8]}, solver={"subdomains": [4, 4]}))
+    part = Problem(case, world).part
+    share = bind_field("k", FieldSpec(values=np.arange(1e4), shape=[100, 100]), part, Path(), None)
+    assert len(share.values) <= len(np.unique(part.subdomain)) * 27**2
+    assert set(np.concatenate(world.allgather(share.values))) == set(range(10_000))
 
 
 def test_an_error_on_one_rank_is_raised_on_all():

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -76,15 +77,25 @@ class Outcome:
         return max(counts["max"] for counts in self.summary["iterations"].values())
 
 
-def solve(case: dict[str, Any] | Path, *settings: str, ranks: int = 2, rival: str | None = None) -> Outcome:
+def solve(
+    case: dict[str, Any] | Path, *settings: str, ranks: int = 2, rival: str | None = None, output: str = "results"
+) -> Outcome:
     """Run the command line; or a rival, which is the same program with its linear solver replaced."""
     program = ["-m", "ddbiot"] if rival is None else [HERE / "rivals" / f"{rival}.py"]
     path = case if isinstance(case, Path) else write_case(case)
-    options = ["--output", "results", "--overwrite", *(f"--set={setting}" for setting in settings)]
+    options = ["--output", output, "--overwrite", *(f"--set={setting}" for setting in settings)]
     seconds, _ = launch(*program, "run", path, *options, ranks=ranks)
-    results = ddbiot.load("results")
+    results = ddbiot.load(output)
     answer = np.array([results.field("pressure"), results.field("displacement")[:, 0]])
     return Outcome(seconds, results.summary["peak_memory_mb"], answer, results.summary)
+
+
+def two_at_once(case: dict[str, Any]) -> Outcome:
+    """The slower of two separate one-rank runs that share nothing but the machine."""
+    path = write_case(case)
+    with ThreadPoolExecutor(2) as pool:
+        outcomes = pool.map(lambda name: solve(path, ranks=1, output=name), ("first", "second"))
+        return max(outcomes, key=lambda outcome: outcome.seconds)
 
 
 def side_by_side(runs: Sequence[Callable[[], Outcome]], rounds: int) -> list[Outcome]:

@@ -8,7 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
-from harness import HERE, Outcome, box, gap, instrument, launch, side_by_side, solve, table
+from harness import HERE, Outcome, box, gap, instrument, launch, side_by_side, solve, table, two_at_once
 
 SCHEMES = ("monolithic", "drained", "fixed-stress")
 LATENCY = 2e-6
@@ -83,16 +83,20 @@ def bandwidth(_: argparse.Namespace) -> None:
 
 
 def ranks(_: argparse.Namespace) -> None:
-    """From 1 rank to 2 with the same subdomains."""
-    row = table(ranks.__doc__, "work", "1 rank: s", "2 ranks: s", "whole process", "set-up", "steps", "answers differ")
+    """From 1 rank to 2 with the same subdomains, beside what the second core gives to two separate runs."""
+    speedups = ("whole process", "set-up", "steps", "separate runs")
+    row = table(ranks.__doc__, "work", "1 rank: s", "2 ranks: s", *speedups, "answers differ")
     cases = {
         "256² x 2 triangles, 4 subdomains, 100 steps": box([256, 256], 100, "triangle", subdomains=4),
         "10³ x 6 tetrahedra, 8 subdomains, 20 steps": box([10] * 3, 20, "tetrahedron", subdomains=8),
+        "12³ x 6 tetrahedra, 8 subdomains, 20 steps": box([12] * 3, 20, "tetrahedron", subdomains=8),
     }
     for work, case in cases.items():
-        one, two = side_by_side([partial(solve, case, ranks=count) for count in (1, 2)], rounds=7)
+        runs = [*(partial(solve, case, ranks=count) for count in (1, 2)), partial(two_at_once, case)]
+        one, two, both = side_by_side(runs, rounds=7)
         phases = (one.summary["seconds"][phase] / two.summary["seconds"][phase] for phase in ("setup", "solve"))
-        row(work, one.seconds, two.seconds, one.seconds / two.seconds, *phases, gap(one.answer, two.answer))
+        ratios = (one.seconds / two.seconds, *phases, 2 * one.seconds / both.seconds)
+        row(work, one.seconds, two.seconds, *ratios, gap(one.answer, two.answer))
 
 
 def subdomains(arguments: argparse.Namespace) -> None:

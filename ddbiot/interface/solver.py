@@ -101,7 +101,7 @@ class InterfaceSolver:
     def _iterate(
         self, wanted: Array, change: Array, residual: Array, reference: float, aim: float
     ) -> tuple[Array, int]:
-        krylov, iterations = self._krylov, 0
+        krylov, iterations, is_hidden = self._krylov, 0, False
         required = krylov.rtol * reference
         target = min(required, aim * reference)
         size = norm(self._comm, residual)
@@ -117,10 +117,11 @@ class InterfaceSolver:
             imbalance = self._imbalance(wanted, residual, reference) if is_small else 0.0
             if is_small and imbalance <= 1:
                 return change, iterations
+            is_hidden = is_hidden or is_small  # a retry may lose the tolerance again, to rounding
             if iterations >= krylov.max_iterations or not np.isfinite(size):
                 break
             target = size / imbalance / 10 if is_small else required / 2
-        if is_small:
+        if is_hidden:
             raise SolveError(
                 f"the {self._name} solve did not converge: in these units the unscaled operator hides one field "
                 "behind the other; use solver.preconditioner = 'bddc'"

@@ -1,7 +1,6 @@
 """What an entry of `[fields]` becomes once it is loaded: a grid, per-cell values or a table in time."""
 
 from dataclasses import dataclass
-from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -40,7 +39,7 @@ class Grid:
                 f"which spans {show_point(start)} to {show_point(start + size)}; correct `origin` and "
                 "`size`, or leave them out to stretch the grid over the mesh"
             )
-        return index @ self._strides(len(start))
+        return self._numbers(tuple(np.moveaxis(index, -1, 0)))
 
     def cells_under(self, boxes: Array, lower: Array, upper: Array) -> Array:
         """In order, each cell that `cells_at` gives for some point of `boxes` (box, least or greatest corner, dim)."""
@@ -48,11 +47,9 @@ class Grid:
             start, size = self._span(lower, upper)
         except InputError:  # only a field that is used must fit the mesh, and `cells_at` then says so
             return np.zeros(0, dtype=np.int64)
-        windows = []
-        for first, last in self._nearest(boxes, start, size)[0]:
-            steps = map(np.multiply, map(np.arange, first, last + 1), self._strides(len(start)))
-            windows.append(reduce(np.add.outer, list(steps)[::-1]).ravel())
-        return np.unique(np.concatenate(windows))
+        corners, _ = self._nearest(boxes, start, size)
+        windows = [np.ix_(*map(np.arange, first, last + 1)) for first, last in corners]
+        return np.unique(np.concatenate([self._numbers(window).ravel(order="F") for window in windows]))
 
     def _span(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         axes = min(len(lower), len(self.shape))
@@ -78,8 +75,9 @@ class Grid:
         inside = ((fraction >= -slack) & (fraction <= 1 + slack)).all(axis=-1)
         return np.clip(np.floor((fraction + slack) * counts), 0, counts - 1).astype(np.int64), inside
 
-    def _strides(self, axes: int) -> Array:
-        return np.cumprod([1, *self.shape[: axes - 1]])
+    def _numbers(self, index: tuple[Array, ...]) -> Array:
+        """Of the cells with these indices along x, y and z."""
+        return np.ravel_multi_index(index, self.shape[: len(index)], order="F")
 
 
 @dataclass(frozen=True, eq=False)

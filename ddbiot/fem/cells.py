@@ -29,10 +29,12 @@ class Cells:
         self.solid_kinds = Kinds([shapes, *(trait for trait in solid_traits if trait is not None)])
         self.barriers, (mobility, pattern) = barriers, split_mobility(material)
         self.fluid_kinds = Kinds([shapes, pattern, *([] if barriers is None else [barriers.labels(mobility)])])
+        self.is_lean = False
+        """Whether the solid is to save memory, by condensing its cells again for each output."""
 
     @cached_property
     def solid(self) -> Solid:
-        return Solid(self.spaces, self.solid_kinds, self.material)
+        return Solid(self.spaces, self.solid_kinds, self.material, self.is_lean)
 
     @cached_property
     def fluid(self) -> Fluid:

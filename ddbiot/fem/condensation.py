@@ -77,6 +77,7 @@ def condense_solid(bases: Bases, material: Material, is_prestressed: bool = Fals
     positions = bases.batch.position_traces()
     positions[..., 0] -= positions[:, :1, :, 0].copy()
     turning = rigid_motions(spaces, positions)[..., len(spaces.translations) :]
+    turning = turning.reshape(len(dx), traces, -1)
     return responses | {
         ("facets", "traces"): _symmetric(responses["facets", "traces"]),
         ("facets", "pressure"): -coupling,
@@ -84,7 +85,10 @@ def condense_solid(bases: Bases, material: Material, is_prestressed: bool = Fals
         ("swelling", "pressure"): _symmetric(responses["swelling", "pressure"]),
         ("skeleton_storage", "pressure"): skeleton_storage,
         ("mean_coupling", "pressure"): mean_coupling.reshape(len(dx), modes, 9).swapaxes(1, 2),
-        ("turning", "angles"): turning.reshape(len(dx), traces, -1),
+        ("turning", "angles"): turning,
+        ("displacement", "angles"): responses["displacement", "traces"] @ turning,
+        ("angles", "traces"): responses["rotation", "traces"][:, : turning.shape[2]],
+        ("shift", "traces"): responses["displacement", "traces"][:, :dim],
     }
 
 

@@ -16,6 +16,7 @@ equations they then have V = 0, no supply and a pressure of zero.
 No flux reaches a facet whose sides are closed. Its pressure trace is in no equation, and is kept at zero.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -259,8 +260,9 @@ def incidence(cell_facets: Array, facets: int) -> sparse.csc_matrix:
     return sparse.csc_matrix(layout, shape=(facets, cell_facets.size))
 
 
-class Guess(NamedTuple):
-    """What an iterative solver may start from."""
+@dataclass
+class Guess:
+    """What an iterative solver may start from. It serves one solve, which may change it or let go of its traces."""
 
     base: Array | None = None
     """Traces whose change is solved for. The tolerance refers to the load of that change."""
@@ -270,6 +272,10 @@ class Guess(NamedTuple):
     """A relative residual to try for, if it is below the tolerance."""
     is_step: bool = True
     """Whether the solution is one of the sequence that guesses are drawn from."""
+
+    def change(self, change: Callable[[Array], Array]) -> None:
+        """Replace the traces by a function of them."""
+        self.base, self.hint = (None if traces is None else change(traces) for traces in (self.base, self.hint))
 
 
 class Solved(NamedTuple):

@@ -62,9 +62,6 @@ class Fluid(Condensed):
         self.has_barriers = barriers is not None
         if self.has_barriers:
             scales |= {("own_traces", given): np.ones(len(scale)) for given in FluidState._fields}
-        super().__init__(spaces, kinds, sizes, scales)
-        if kinds.count > MOST_WHOLE_KINDS:
-            self._matrices["facets", "traces"] = UpperHalves(kinds.count, traces)
 
         def condense(bases: Bases) -> Responses:
             cells, sides = bases.batch.cells, len(bases.batch.element.shape.facets)
@@ -73,7 +70,10 @@ class Fluid(Condensed):
             hindrance = barriers.is_closed[cells, :sides], barriers.resistance(cells, sides, scale)
             return condense_fluid(bases, pattern[cells], hindrance)
 
-        self._condense(condense)
+        super().__init__(spaces, kinds, sizes, scales, condense)
+        if kinds.count > MOST_WHOLE_KINDS:
+            self._matrices["facets", "traces"] = UpperHalves(kinds.count, traces)
+        self._store()
 
     @property
     def conductance(self) -> CellMatrices:

@@ -21,7 +21,7 @@ class UpperHalves:
     def __getitem__(self, kinds: Array | int) -> Array:
         return self._entries[kinds].take(self._places, axis=-1)
 
-    def __setitem__(self, kinds: Array, matrices: Array) -> None:
+    def __setitem__(self, kinds: slice, matrices: Array) -> None:
         self._entries[kinds] = matrices[:, self._rows, self._columns]
 
     def diagonals(self) -> Array:

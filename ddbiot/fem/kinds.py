@@ -76,7 +76,7 @@ class CellMatrices:
     """A matrix for each cell: that of its kind, times its scale."""
 
     matrices: Any
-    """An array (kind, row, column), or `UpperHalves` for the conductance of very many kinds."""
+    """An array (kind, row, column), or where there are very many kinds a stand-in: `UpperHalves` or `Recomputed`."""
     kinds: Kinds
     scale: Array
 
@@ -109,7 +109,7 @@ class CellMatrices:
         elif count * rows * columns >= kinds * _LEAST_GROUP and count >= 4 * kinds:
             for kind, cells in self.kinds.groups:
                 result[cells] = vectors[cells] @ self.matrices[kind].T
-        elif count == kinds and not isinstance(self.matrices, UpperHalves) and (self.kind[1:] > self.kind[:-1]).all():
+        elif count == kinds and isinstance(self.matrices, np.ndarray) and (self.kind[1:] > self.kind[:-1]).all():
             np.matmul(self.matrices, vectors[:, :, None], out=result[:, :, None])
         else:
             for run in chunks(count, rows * columns):

@@ -1,17 +1,30 @@
 """How the solid in each cell answers its displacement traces, its pressure and its body force."""
 
 from dataclasses import replace
+from functools import reduce
+from itertools import product
+from operator import iadd
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ddbiot.arrays import Array
-from ddbiot.fem.bases import VectorField
-from ddbiot.fem.condensation import condense_solid
-from ddbiot.fem.condensed import Condensed
+from ddbiot.arrays import Array, chunks
+from ddbiot.fem.bases import Bases, VectorField
+from ddbiot.fem.condensation import Responses, condense_solid
+from ddbiot.fem.condensed import Condensed, Recomputed
 from ddbiot.fem.kinds import CellMatrices, Kinds
 from ddbiot.fem.material import Material
 from ddbiot.fem.spaces import Spaces
+
+
+_FOR_STEPS = {
+    *((output, given) for output in ("facets", "swelling") for given in ("traces", "pressure")),
+    *((output, "pressure") for output in ("skeleton_storage", "mean_coupling")),
+    *((output, "angles") for output in ("turning", "displacement")),
+    *((output, "traces") for output in ("angles", "shift")),
+}
+"""The blocks that solving needs. The others give the fields inside cells, or the answer to a body force."""
+_OUTPUTS = ("facets", "interior", "hoop", "mean", "displacement", "rotation", "dilatation", "swelling")
 
 
 class SolidState(NamedTuple):
@@ -22,6 +35,8 @@ class SolidState(NamedTuple):
     force: Array | None
     translation: Array
     angles: Array
+    answers: dict[str, Array]
+    """Those for which the cells had to be condensed again."""
     is_loaded: bool = False
     """Whether the body force and the initial stress take part, or only the response to traces and pressure."""
 
@@ -29,10 +44,14 @@ class SolidState(NamedTuple):
 class Solid(Condensed):
     """Displacement traces are (cell, side, axis, mode), pressures (cell, mode), and forces (cell, mode, axis)."""
 
-    def __init__(self, spaces: Spaces, kinds: Kinds, material: Material) -> None:
-        """`material` has arrays (cell, point)."""
-        super().__init__(spaces, kinds, _sizes(spaces), _scales(material))
-        self._condense(lambda bases: condense_solid(bases, unit_solid(material.mapped(lambda a: a[bases.batch.cells]))))
+    def __init__(self, spaces: Spaces, kinds: Kinds, material: Material, is_lean: bool = False) -> None:
+        """`material` has arrays (cell, point). With `is_lean`, only the blocks that solving needs are kept."""
+
+        def condense(bases: Bases) -> Responses:
+            return condense_solid(bases, unit_solid(material.mapped(lambda values: values[bases.batch.cells])))
+
+        super().__init__(spaces, kinds, _sizes(spaces), _scales(material), condense)
+        self._store(_FOR_STEPS if is_lean else None)
         self.prestress: dict[str, Array] = {}
         """What an initial stress adds to each output, for all cells. It is filled in place, so subsets share it."""
         self._selected: Array | slice = slice(None)
@@ -71,11 +90,10 @@ class Solid(Condensed):
         translation[:, self.spaces.translations] = traces[:, 0, :, 0][:, self.spaces.translations]
         relative = traces.copy()
         relative[..., 0] -= translation[:, None]
-        rotation = self.block("rotation", "traces")
-        angles = replace(rotation, matrices=rotation.matrices[:, : len(self.spaces.rigid_planes)]).apply(relative)
+        angles = self.block("angles", "traces").apply(relative)
         relative -= self.block("turning", "angles").apply(angles).reshape(traces.shape)
         acting = force if force is not None and force.any() else None
-        return SolidState(relative, pressure, acting, translation, angles, is_loaded=force is not None)
+        return SolidState(relative, pressure, acting, translation, angles, {}, is_loaded=force is not None)
 
     def traction(self, state: SolidState) -> Array:
         """The moments (cell, side, axis, mode) of σ n."""
@@ -104,11 +122,14 @@ class Solid(Condensed):
 
     def displacement(self, state: SolidState) -> Array:
         """(cell, mode, axis)."""
-        turning = self.block("turning", "angles").apply(state.angles).reshape(state.traces.shape)
-        moved = self.answer("displacement", state._replace(traces=state.traces + turning))
+        moved = self.answer("displacement", state) + self.block("displacement", "angles").apply(state.angles)
         moved = moved.reshape(len(moved), self.spaces.modes, self.spaces.dim)
         moved[:, 0] += state.translation
         return moved
+
+    def shift(self, traces: Array) -> Array:
+        """(cell, axis): the mean displacement that traces alone give."""
+        return self.block("shift", "traces").apply(traces)
 
     def rotation(self, state: SolidState) -> Array:
         """(cell, mode, plane): the angle from the plane's first axis towards its second."""
@@ -117,13 +138,29 @@ class Solid(Condensed):
         return rotation.reshape(len(rotation), self.spaces.rotation_modes, len(self.spaces.planes))
 
     def answer(self, output: str, state: SolidState) -> Array:
-        answer = self.block(output, "traces").apply(state.traces)
-        answer += self.block(output, "pressure").apply(state.pressure)
-        if state.force is not None:
-            answer += self.block(output, "force").apply(state.force)
+        inputs = {"traces": state.traces, "pressure": state.pressure, "force": state.force}
+        given = {name: values for name, values in inputs.items() if values is not None}
+        if any(isinstance(self._matrices[output, name], Recomputed) for name in given):
+            if not state.answers:
+                state.answers.update(self._answers_anew(given))
+            answer = state.answers[output].copy()
+        else:
+            answer = reduce(iadd, (self.block(output, name).apply(values) for name, values in given.items()))
         if (added := self._from_prestress(output, state)) is not None:
             answer += added
         return answer
+
+    def _answers_anew(self, given: dict[str, Array]) -> dict[str, Array]:
+        """All outputs at once, from condensing each cell again."""
+        kinds = self.kinds.of_cell
+        answers = {output: np.zeros((len(kinds), self.sizes[output])) for output in _OUTPUTS}
+        for run in chunks(len(kinds), self.sizes["traces"] ** 2):
+            acting = {name: values[run] for name, values in given.items() if values[run].any()}
+            responses = self._respond(kinds[run]) if acting else {}
+            for output, (name, values) in product(_OUTPUTS, acting.items()):
+                unscaled = responses[output, name] @ values.reshape(len(values), -1, 1)
+                answers[output][run] += unscaled[:, :, 0] * self._scales[output, name][run, None]
+        return answers
 
     def _from_prestress(self, output: str, state: SolidState) -> Array | None:
         return self.prestress[output][self._selected] if state.is_loaded and output in self.prestress else None
@@ -149,6 +186,7 @@ def _sizes(spaces: Spaces) -> dict[str, int]:
         "skeleton_storage": modes,
         "mean_coupling": 9,
         "turning": on_sides,
+        "shift": dim,
     }
 
 
@@ -167,7 +205,8 @@ def _scales(material: Material) -> dict[tuple[str, str], Array]:
         scales["swelling", given] = biot * motion_from[given]
     scales["skeleton_storage", "pressure"] = scales["swelling", "pressure"]
     scales["mean_coupling", "pressure"] = biot
-    scales["turning", "angles"] = one
+    for pair in (("turning", "angles"), ("displacement", "angles"), ("angles", "traces"), ("shift", "traces")):
+        scales[pair] = one
     return scales
 
 

@@ -3,24 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ddbiot.arrays import Array
-from ddbiot.interface.petsc import configure, petsc
+from ddbiot.interface.petsc import Function, configure, petsc, shell_ksp
 from ddbiot.parallel import Comm
 
 _LONGEST_RESTART = 2000
 """The paper never restarts. Beyond this many vectors, orthogonalizing costs more than a restart loses."""
 
 
-class _Shell:
-    """Lets PETSc call a function of NumPy arrays as a matrix or as a preconditioner."""
-
-    def __init__(self, function: Callable[[Array], Array]) -> None:
-        self._function = function
-
-    def apply(self, _: Any, source: Any, target: Any) -> None:
-        target.array[:] = self._function(source.array_r)
-
-    mult = apply
+def _filling(function: Callable[[Array], Array]) -> Function:
+    return lambda values, out: np.copyto(out, function(values))
 
 
 class Krylov:
@@ -39,16 +33,12 @@ class Krylov:
         max_iterations: int,
     ) -> None:
         library = petsc(comm)
-        self._matrix = library.Mat().createPython(((size, None),) * 2, _Shell(operator), comm=comm)
-        self._matrix.setUp()
+        ksp, self._matrix = shell_ksp(
+            comm, size, _filling(operator), None if preconditioner is None else _filling(preconditioner)
+        )
+        self._ksp = ksp
         self._solution, self._load = self._matrix.createVecs()
-        self._ksp = ksp = library.KSP().create(comm)
-        ksp.setOperators(self._matrix)
         ksp.setTolerances(rtol=rtol, atol=0.0, divtol=1e30, max_it=max_iterations)
-        shell = ksp.getPC()
-        shell.setType("none" if preconditioner is None else "python")
-        if preconditioner is not None:
-            shell.setPythonContext(_Shell(preconditioner))
         defaults: dict[str, Any] = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned"}
         if not is_symmetric:
             owner = "gmres" if library.Sys.getVersion() < (3, 26) else "orthogonalization"

@@ -1,13 +1,17 @@
-"""Starting PETSc on first use, and giving a KSP its options."""
+"""Starting PETSc on first use, and making a KSP with its options."""
 
 import sys
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 from mpi4py import MPI
 
+from ddbiot.arrays import Array
 from ddbiot.errors import InputError
 from ddbiot.parallel import Comm
+
+Function: TypeAlias = Callable[[Array, Array], Any]
+"""Takes a vector, and where to put the result."""
 
 
 def petsc(comm: Comm, options: Sequence[str] = ()) -> Any:
@@ -23,6 +27,31 @@ def petsc(comm: Comm, options: Sequence[str] = ()) -> Any:
     from petsc4py import PETSc
 
     return PETSc
+
+
+class Shell:
+    """Lets PETSc call a function of NumPy arrays as a matrix or as a preconditioner."""
+
+    def __init__(self, function: Function) -> None:
+        self._function = function
+
+    def apply(self, _: Any, source: Any, target: Any) -> None:
+        self._function(source.array_r, target.array)
+
+    mult = apply
+
+
+def shell_ksp(comm: Comm, size: int, operator: Function, preconditioner: Function | None) -> tuple[Any, Any]:
+    """A KSP for vectors with `size` entries on this rank, and its matrix."""
+    library = petsc(comm)
+    matrix = library.Mat().createPython(((size, None),) * 2, Shell(operator), comm=comm)
+    matrix.setUp()
+    ksp = library.KSP().create(comm)
+    ksp.setOperators(matrix)
+    ksp.getPC().setType("none" if preconditioner is None else "python")
+    if preconditioner is not None:
+        ksp.getPC().setPythonContext(Shell(preconditioner))
+    return ksp, matrix
 
 
 def configure(ksp: Any, prefix: str, defaults: dict[str, Any], takes_unprefixed: bool = False) -> None:

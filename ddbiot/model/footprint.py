@@ -33,7 +33,7 @@ def with_subdomains(sizes: Sizes, solver: SolverTable, subdomains: int) -> float
     return _with_cells(sizes, matrices + vectors + 4 * _couplings(sizes))
 
 
-def with_multigrid(sizes: Sizes, solver: SolverTable, solves: float = 1) -> float:
+def with_multigrid(sizes: Sizes, solver: SolverTable, solves: float = 1, is_lean: bool = True) -> float:
     """The two cycles, with the vectors of a solve; or else GAMG while it coarsens, if that takes more."""
     solid, fluid = sizes.dim * sizes.modes, sizes.modes
     neighbours = 3**sizes.dim if not sizes.element.shape.is_simplex else 2 ** (sizes.dim + 1) - 1
@@ -53,7 +53,25 @@ def with_multigrid(sizes: Sizes, solver: SolverTable, solves: float = 1) -> floa
     solving = _NUMBER * sizes.unknowns * (krylov + history + 6)  # with the load, solution, weights and residuals
     assembling = 4 * flow_matrix  # in pieces, joined, summed, and in PETSc
     coarsening = 3.8 * on_vertices
-    return _with_cells(sizes, max(coarsening, solid_cycle + flow_cycle + _couplings(sizes) + max(solving, assembling)))
+    peak = max(coarsening, solid_cycle + flow_cycle + _couplings(sizes) + max(solving, assembling))
+    return _with_cells(sizes, peak - is_lean * saved_if_lean(sizes))
+
+
+def saved_if_lean(sizes: Sizes) -> float:
+    """By keeping only the solid's matrices that solving needs. That is no option where many cells share a kind."""
+    for_steps, for_output = _solid_kind(sizes)
+    return _NUMBER * for_output * sizes.solid_kinds * (sizes.solid_kinds > sizes.cells / 2)
+
+
+def _solid_kind(sizes: Sizes) -> tuple[int, int]:
+    """The numbers in one kind's matrices: those that solving needs, and the others."""
+    element, dim = sizes.element, sizes.dim
+    traces, inside, modes = dim * sizes.sides * sizes.modes, dim * element.vector.interior, element.scalar.size
+    planes = dim * (dim - 1) // 2
+    # Each kind answers its traces, pressure and force with all of its fields, and with a few means.
+    answers = (traces + inside + (dim + 1) * modes + element.rotation.size * planes + 10) * (traces + (dim + 1) * modes)
+    rigid = (2 * planes + dim) * traces + (modes + 9 + dim * planes) * modes
+    return (traces + modes) ** 2 + rigid, answers - (traces + modes) ** 2
 
 
 def _couplings(sizes: Sizes) -> float:
@@ -67,12 +85,10 @@ def _with_cells(sizes: Sizes, solver: float) -> float:
     element, dim = sizes.element, sizes.dim
     traces, inside, modes = sizes.sides * sizes.modes, element.vector.interior, element.scalar.size
     rotations = element.rotation.size * dim * (dim - 1) // 2
-    # Each kind answers its traces, pressure and force with all of its fields, and with a few means.
-    solid_kind = (dim * (traces + inside) + (dim + 2) * modes + rotations + 13) * (dim * traces + (dim + 1) * modes)
     fluid_kind = (traces + inside + modes + dim) * (traces + modes)
     if sizes.fluid_kinds > MOST_WHOLE_KINDS:
         fluid_kind -= traces * (traces - 1) // 2
-    kinds = solid_kind * sizes.solid_kinds + fluid_kind * sizes.fluid_kinds
+    kinds = sum(_solid_kind(sizes)) * sizes.solid_kinds + fluid_kind * sizes.fluid_kinds
     condensing = 8 * (dim * (traces + inside + modes) + rotations) ** 2  # a cell's forms, factors and answers
     # The mesh with its facets, geometry and material takes 150 numbers a cell. Two levels and the guesses from them
     # are 4 vectors, and forming the cells' stresses and fluxes takes 3 times their coefficients.

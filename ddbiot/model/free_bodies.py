@@ -126,8 +126,8 @@ class FreeBodies:
             at_pins = total(self._part.comm, np.tensordot(self._pins, self._flat(traces[self._facets, self._solid])))
             return self._less(traces, self._free @ np.linalg.solve(self._at_pins, at_pins))
 
-        base, hint = (None if traces is None else back(traces) for traces in (guess.base, guess.hint))
-        return guess._replace(base=base, hint=hint)
+        guess.change(back)
+        return guess
 
     def centred(self, traces: Array, pressure: Array, force: Array) -> Array:
         """The traces of a solution, less its mean motion."""

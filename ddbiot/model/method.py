@@ -25,6 +25,8 @@ _MOST_LAME = 20.0
 """λ over μ, at ν = 0.476. There multigrid takes twice its usual iterations, and they grow as the root of this."""
 _NEEDLE, _MOST_NEEDLES = 10.0, 0.02
 """Cells this many times as long as wide slow multigrid several times over, if more than this share are such."""
+_WORTH_SAVING = 0.5e9
+"""Bytes, on all ranks together. For less than this, it does not pay to condense the cells again for each output."""
 
 
 class Method(NamedTuple):
@@ -37,6 +39,8 @@ class Method(NamedTuple):
     """Whether BDDC is to take over if multigrid struggles."""
     separates_components: bool = False
     """Whether multigrid is to save memory in its correction of the solid."""
+    is_lean: bool = False
+    """Whether it is to save memory in the cells' matrices."""
 
 
 def choose_method(
@@ -46,8 +50,11 @@ def choose_method(
     comm, solver, asked = part.comm, tables.solver, tables.solver.preconditioner
     budget, sizes = Budget(comm, solver, tables.mesh.degree, held_bytes()), of_part(part, cells, supports)
     passes = 1 if solver.scheme == "monolithic" else solver.coupling_iterations
-    by_multigrid = footprint.with_multigrid(sizes, solver, grid.count * passes)
-    multigrid = Method("multigrid", "as asked for", by_multigrid, separates_components=sizes.separates_components)
+    is_lean = bool(total(comm, footprint.saved_if_lean(sizes)) > _WORTH_SAVING)
+    by_multigrid = footprint.with_multigrid(sizes, solver, grid.count * passes, is_lean)
+    multigrid = Method(
+        "multigrid", "as asked for", by_multigrid, separates_components=sizes.separates_components, is_lean=is_lean
+    )
     if asked == "multigrid":
         budget.require(by_multigrid)
         return multigrid

@@ -125,6 +125,7 @@ class Problem:
         self.method = choose_method(tables, part, self.cells, self.boundary.supports, self.grid, lambda: self.plan)
         if self.method.name == "multigrid":
             vars(self).pop("plan", None)  # in case the choice took one
+            self.cells.is_lean = self.method.is_lean
         self.loading = Loading(tables, part, scope, self.cells, material, boundary, self.wells, gravity, self.exact)
         self.initial_loads = self.loading.at(0.0)
         if self.free.count:

@@ -6,8 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ddbiot.arrays import Array
-from ddbiot.interface.petsc import configure, petsc
-from ddbiot.multigrid.matrices import EMPTY, own_rows, upper_half
+from ddbiot.interface.petsc import Shell, configure, petsc
+from ddbiot.multigrid.chebyshev import step_lengths
+from ddbiot.multigrid.cholesky import Cholesky
+from ddbiot.multigrid.matrices import EMPTY, Operator, own_rows, placed, upper_half
 from ddbiot.parallel import Comm
 from ddbiot.resources import return_freed_memory
 
@@ -34,8 +36,14 @@ _CYCLE = {
     "mg_levels_ksp_max_it": 1,
     "mg_levels_ksp_chebyshev_esteig": "0,0.4,0,1.1",
 }
-_THOROUGH = {"mg_levels_ksp_max_it": 3, "mg_levels_ksp_chebyshev_esteig": "0,0.1,0,1.1"}
-"""Three steps. On tetrahedra with stiff beds they come within a tenth of an exact solve, and save a quarter."""
+_FINE_COARSENING = {"pc_gamg_threshold": 0.1, "pc_gamg_threshold_scale": 0.3}
+"""For a thorough cycle. Aggregates then stop at the walls of a stiff bed, and the coarser levels are far denser."""
+_FINE_SMOOTHER = {"sub_pc_factor_levels": 1, "sub_pc_factor_mat_ordering_type": "rcm"}
+"""Its finest level's. On long, thin cells this makes the cycle three times as good as the plain factors do."""
+_TRIAL_ITERATIONS = 20
+"""Of conjugate gradients, which find the cycle's worst eigenvalue. That shows one of 0.01, which is the least needed."""
+_GOOD_ENOUGH, _MOST_CYCLES = 3.0, 8
+"""n² times this is the condition number that n cycles in a row serve; n of them leave about that much of it."""
 _DIRECT = {
     "ksp_type": "preonly",
     "pc_type": "redundant",
@@ -58,9 +66,11 @@ class AlgebraicCycle:
     ) -> None:
         """`smooth` (node, component, function) has the functions of least energy; by default, the constant.
 
-        Couplings below `threshold`, relative to the diagonal, are not coarsened along.
+        Couplings below `threshold`, relative to the diagonal, are not coarsened along. `is_thorough` is for a
+        matrix that is small beside the rest of the work: its cycle is better, and is repeated if it is still poor.
         """
         self._comm, self._is_thorough = comm, is_thorough
+        self._factors: Cholesky | None = None
         self._solution, self._load = matrix.createVecs()
         smooth = np.ones((self._load.local_size, 1, 1)) if smooth is None else smooth
         roots = self._scale_to_unit_diagonal(matrix, smooth.shape[1])
@@ -70,20 +80,54 @@ class AlgebraicCycle:
         if matrix.size[0] <= _LARGEST_FACTORIZED or _is_diagonal(matrix):
             configure(self._ksp, prefix, _DIRECT if matrix.size[0] <= _LARGEST_FACTORIZED else {"pc_type": "jacobi"})
         else:
-            configure(self._ksp, prefix, _COARSENING | {"pc_gamg_threshold": threshold})
+            strength = _FINE_COARSENING if is_thorough else {"pc_gamg_threshold": threshold}
+            configure(self._ksp, prefix, _COARSENING | strength)
         if self._ksp.getPC().getType() == "gamg":
             self._keep_cycle_only(matrix, prefix)
         matrix.destroy()
         return_freed_memory()
+        self._matrix = Operator(self._ksp.getOperators()[0])
+        self._lengths = self._step_lengths() if is_thorough else [1.0]
 
     def apply(self, load: Array) -> Array:
-        np.multiply(load, self._scale, out=self._load.array)
-        self._ksp.solve(self._load, self._solution)
-        return self._solution.array_r * self._scale
+        load = load * self._scale
+        solution = self._cycle(load) * self._lengths[0]
+        for length in self._lengths[1:]:
+            solution += length * self._cycle(load - self._matrix.times(solution))
+        solution *= self._scale
+        return solution
 
     def close(self) -> None:
+        self._matrix.close()
         for item in (self._ksp, self._solution, self._load):
             item.destroy()
+        if self._factors is not None:
+            self._factors.close()
+
+    def _cycle(self, load: Array) -> Array:
+        """The result lasts until the next call."""
+        with placed(self._load, load):
+            self._ksp.solve(self._load, self._solution)
+        return self._solution.array_r
+
+    def _step_lengths(self) -> list[float]:
+        """One for each of as many cycles as it takes to come near the inverse."""
+        trial = petsc(self._comm).KSP().create(self._comm)
+        trial.setPC(self._ksp.getPC())
+        trial.setType("cg")
+        trial.setTolerances(rtol=1e-6, max_it=_TRIAL_ITERATIONS)
+        trial.setComputeEigenvalues(True)
+        self._load.array[:] = np.random.default_rng(self._comm.rank).standard_normal(len(self._scale)) * (
+            self._scale > 0
+        )
+        trial.solve(self._load, self._solution)
+        eigenvalues = trial.computeEigenvalues().real if trial.its else np.ones(1)
+        trial.destroy()
+        least, most = eigenvalues.min(), eigenvalues.max()
+        if not least > 0:
+            return [1.0]
+        count = int(min(np.ceil(np.sqrt(most / least / _GOOD_ENOUGH)), _MOST_CYCLES))
+        return [1.0] if count == 1 else step_lengths(count, max(least, most / _GOOD_ENOUGH / count**2), 1.05 * most)
 
     def _scale_to_unit_diagonal(self, matrix: Any, components: int) -> Array:
         """Incomplete Cholesky mends a bad pivot by shifting all rows alike. Returns the old diagonal's roots."""
@@ -111,25 +155,36 @@ class AlgebraicCycle:
         self._ksp.destroy()
         return_freed_memory()
 
-        comm, width, rows = self._comm, matrix.block_size, own_rows(matrix)
-        matrix.destroy()
-        finest = upper_half(comm, rows, width)
-        smoothed = finest if width == 1 else upper_half(comm, _separate_components(rows, width))
-        del rows
+        comm = self._comm
+        finest = _copy(matrix) if self._is_thorough else self._compact(matrix)
         self._ksp = petsc(comm).KSP().create(comm)
         self._ksp.setOptionsPrefix(prefix)
         self._ksp.setOperators(finest)
         cycle = self._ksp.getPC()
         cycle.setType("mg")
         cycle.setMGLevels(levels)
-        for level, operators in enumerate([*((each, each) for each in coarser), (finest, smoothed)]):
-            cycle.getMGSmoother(level).setOperators(*operators)
+        for level, operator in enumerate([*coarser, finest]):
+            cycle.getMGSmoother(level).setOperators(operator)
             if level:
                 cycle.setMGInterpolation(level, interpolations[level - 1])
-        options = _CYCLE | _THOROUGH if self._is_thorough else _CYCLE
+        on_finest = _FINE_SMOOTHER if self._is_thorough else {}
+        if self._factors is not None:
+            on_finest, smoother = {"pc_type": "python"}, cycle.getMGSmoother(levels - 1).getPC()
+            smoother.setType("python")
+            smoother.setPythonContext(Shell(self._factors.solve))
+        options = _CYCLE | {f"mg_levels_{levels - 1}_{key}": value for key, value in on_finest.items()}
         configure(self._ksp, prefix, options | {f"mg_coarse_{key}": value for key, value in _DIRECT.items()})
-        for item in (cycle, finest, smoothed, *coarser, *interpolations):
+        for item in (cycle, finest, *coarser, *interpolations):
             item.destroy()
+
+    def _compact(self, matrix: Any) -> Any:
+        """The matrix by half, in its place. One with several components gets the factors for its smoother too."""
+        width, rows, own = matrix.block_size, own_rows(matrix), slice(*matrix.getOwnershipRange())
+        matrix.destroy()
+        half = upper_half(self._comm, rows, width)
+        if width > 1:
+            self._factors = Cholesky(_separate_components(rows, width)[:, own], is_complete=False)
+        return half
 
 
 def _copy(matrix: Any, *same: Any) -> Any:

@@ -17,7 +17,8 @@ from ddbiot.fem.cells import Cells
 from ddbiot.fem.equations import Equations
 from ddbiot.multigrid.algebraic import AlgebraicCycle
 from ddbiot.multigrid.assembly import assemble, columns_without_noise, runs, unknowns, without_noise
-from ddbiot.multigrid.lines import Cholesky, find_links
+from ddbiot.multigrid.cholesky import Cholesky
+from ddbiot.multigrid.lines import find_links
 from ddbiot.multigrid.matrices import EMPTY, Operator, own_rows, petsc_matrix, sum_at_owners, upper_half, with_diagonal
 from ddbiot.multigrid.numbering import Copies, Numbering
 from ddbiot.multigrid.vertices import Pieces, VertexCorrection, VertexSpace
@@ -167,9 +168,9 @@ class _CellBlocks:
     def on_vertices(self, vertices: VertexSpace) -> Pieces:
         """Of F, between the functions of their vertices."""
         for run in self._runs:
-            traces = vertices.in_cells(run, self._cell_facets)
+            nodes, traces = vertices.in_cells(run)
             traces = traces.reshape(len(traces), -1, traces.shape[-1])
-            yield run, traces.swapaxes(1, 2) @ (self._matrices(run) @ traces)
+            yield nodes, traces.swapaxes(1, 2) @ (self._matrices(run) @ traces)
 
     def links(self) -> Array:
         """The two facets of each cell that is flat for the flow."""

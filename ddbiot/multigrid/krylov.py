@@ -1,30 +1,18 @@
 """The PETSc KSP over all of a physics' unknowns. An iteration is one application of the preconditioner."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from ddbiot.arrays import Array
-from ddbiot.interface.petsc import configure, petsc
+from ddbiot.interface.petsc import Function, configure, shell_ksp
 from ddbiot.multigrid.matrices import hollow_vectors, placed
 from ddbiot.parallel import Comm
 
-Function: TypeAlias = Callable[[Array, Array], Any]
-"""Takes a vector, and where to put the result."""
 Watch: TypeAlias = Callable[[int, float], None]
 """Is told the iterations so far, and the size of the residual."""
 
 _WITHOUT_BASIS = 100
 """BiCGStab's own account of the residual drifts from the true one, so it starts afresh after this many iterations."""
-
-
-class _Shell:
-    def __init__(self, function: Function) -> None:
-        self._function = function
-
-    def apply(self, _: Any, source: Any, target: Any) -> None:
-        self._function(source.array_r, target.array)
-
-    mult = apply
 
 
 class Krylov:
@@ -42,16 +30,11 @@ class Krylov:
         rtol: float,
         max_iterations: int,
     ) -> None:
-        library = petsc(comm)
-        self._matrix = library.Mat().createPython(((size, None),) * 2, _Shell(operator), comm=comm)
-        self._matrix.setUp()
+        ksp, self._matrix = shell_ksp(comm, size, operator, preconditioner)
+        self._ksp = ksp
         self._solution, self._load = hollow_vectors(self._matrix)
-        self._ksp = ksp = library.KSP().create(comm)
-        ksp.setOperators(self._matrix)
         ksp.setTolerances(rtol=rtol, atol=0.0, divtol=1e30, max_it=max_iterations)
         ksp.setInitialGuessNonzero(True)
-        ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(_Shell(preconditioner))
         method = {"ksp_type": "gmres", "ksp_gmres_restart": basis} if basis else {"ksp_type": "bcgs"}
         configure(ksp, prefix, {"ksp_norm_type": "unpreconditioned", **method}, takes_unprefixed=True)
         self.rtol, _, _, self.max_iterations = ksp.getTolerances()

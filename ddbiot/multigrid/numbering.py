@@ -1,4 +1,4 @@
-"""Global numbers for the vertices and facets that several ranks hold, and sums over their copies."""
+"""Global numbers for the nodes and facets that several ranks hold, and sums over their copies."""
 
 import numpy as np
 
@@ -33,13 +33,12 @@ def number_cells(part: Part) -> Numbering:
     return Numbering(part.comm, _own_numbers(part.comm, is_owned), is_owned)
 
 
-def number_vertices(part: Part) -> Numbering:
-    """All who hold a vertex write to the rank that its id picks, which makes the lowest of them the owner."""
-    comm = part.comm
-    route = Route(comm, part.vertex_ids % comm.size)
-    _, first, vertex = np.unique(route.send(part.vertex_ids), return_index=True, return_inverse=True)
-    is_owned = route.answer((first[vertex] == np.arange(len(vertex))).astype(np.int64)) > 0
-    numbers = route.answer(route.send(_own_numbers(comm, is_owned))[first[vertex]])
+def number_by_key(comm: Comm, keys: Array) -> Numbering:
+    """All who hold an item write to the rank that its key picks, which makes the lowest of them the owner."""
+    route = Route(comm, keys % comm.size)
+    _, first, item = np.unique(route.send(keys), return_index=True, return_inverse=True)
+    is_owned = route.answer((first[item] == np.arange(len(item))).astype(np.int64)) > 0
+    numbers = route.answer(route.send(_own_numbers(comm, is_owned))[first[item]])
     return Numbering(comm, numbers, is_owned)
 
 

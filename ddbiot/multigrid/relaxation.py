@@ -1,4 +1,4 @@
-"""The solid's smoother: exact solves on single facets, and on lines of facets through flat cells."""
+"""The solid's smoother: exact solves on single facets, on lines through flat cells, and on patches of stiff ones."""
 
 from collections.abc import Iterator
 
@@ -7,8 +7,10 @@ import numpy as np
 from ddbiot.arrays import Array
 from ddbiot.interface.exchange import Neighbourhood
 from ddbiot.multigrid.assembly import assemble, columns_without_noise, runs, unknowns, without_noise
-from ddbiot.multigrid.lines import Cholesky, find_links
+from ddbiot.multigrid.cholesky import Cholesky
+from ddbiot.multigrid.lines import find_links
 from ddbiot.multigrid.numbering import InterfaceSum
+from ddbiot.multigrid.patches import exposed_cells, patch_links
 from ddbiot.multigrid.stiffness import Stiffness, facet_sides
 
 _NEGLIGIBLE = 1e-10
@@ -20,14 +22,12 @@ _FLAT = 2.0
 class Relaxation:
     """Applies D⁻¹, where D is K without the couplings between facets that are not linked."""
 
-    def __init__(self, stiffness: Stiffness, interface: Array, neighbourhood: Neighbourhood) -> None:
+    def __init__(self, stiffness: Stiffness, interface: Array, neighbourhood: Neighbourhood, has_patches: bool) -> None:
         count, width = stiffness.shape
         blocks = _Blocks(stiffness, interface, neighbourhood)
-        cells, sides = find_links(stiffness.matrices, stiffness.cell_facets.shape[1], _FLAT)
-        is_inside = ~np.isin(stiffness.cell_facets[cells[:, None], sides], interface).any(axis=1)
-        cells, sides = cells[is_inside], sides[is_inside]  # lines end before a facet between subdomains
+        cells, sides = _links(stiffness, interface, has_patches)
         self._lines = np.unique(stiffness.cell_facets[cells[:, None], sides])
-        """The facets that are in a line."""
+        """The facets that are in a line or a patch."""
         self.diagonal = np.empty(count)
         """The mean of K's diagonal on each facet."""
 
@@ -67,6 +67,24 @@ class Relaxation:
     def close(self) -> None:
         if self._factor is not None:
             self._factor.close()
+
+
+def _links(stiffness: Stiffness, interface: Array, has_patches: bool) -> tuple[Array, Array]:
+    """The cells (link) and their sides (link, 2) whose couplings D keeps. None reaches a facet between subdomains."""
+    cell_facets = stiffness.cell_facets
+
+    def avoiding(facets: Array, cells: Array, sides: Array) -> tuple[Array, Array]:
+        is_clear = ~np.isin(cell_facets[cells[:, None], sides], facets).any(axis=1)
+        return cells[is_clear], sides[is_clear]
+
+    flat, large_sides = find_links(stiffness.matrices, cell_facets.shape[1], _FLAT)
+    if not has_patches:
+        return avoiding(interface, flat, large_sides)
+    exposed = np.setdiff1d(exposed_cells(cell_facets, stiffness.matrices.scale), flat)
+    cells, sides = avoiding(interface, *patch_links(cell_facets, exposed))
+    # Lines end before a patch too, or they would tie all patches into one large system.
+    flat, large_sides = avoiding(np.append(interface, cell_facets[exposed]), flat, large_sides)
+    return np.concatenate([flat, cells]), np.concatenate([large_sides, sides])
 
 
 class _Blocks:

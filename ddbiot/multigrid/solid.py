@@ -7,6 +7,7 @@ from ddbiot.fem.equations import Equations
 from ddbiot.interface.exchange import Neighbourhood
 from ddbiot.mesh.part import Part
 from ddbiot.multigrid.assembly import runs
+from ddbiot.multigrid.chebyshev import step_lengths
 from ddbiot.multigrid.numbering import InterfaceSum
 from ddbiot.multigrid.relaxation import Relaxation
 from ddbiot.multigrid.stiffness import FreePart, Stiffness
@@ -33,14 +34,15 @@ class SolidCycle:
         free = FreePart(supports.facets, supports.on(layout), equations.shape[0])
         add_across = InterfaceSum(neighbourhood, layout.width)
         self.stiffness = Stiffness(equations.cells.solid.stiffness, part.cell_facets, free, part.interface, add_across)
+        spaces = equations.cells.spaces
+        is_brick = spaces.degree == 0 and spaces.sides == 6
         # This comes first, since making it takes the most memory.
-        self._correction = _vertex_correction(self.stiffness, part, vertices, is_separate)
-        self.relaxation = Relaxation(self.stiffness, part.interface, neighbourhood)
+        self._correction = _vertex_correction(self.stiffness, part, vertices, is_separate, is_thorough=not is_brick)
+        self.relaxation = Relaxation(self.stiffness, part.interface, neighbourhood, spaces.sides == spaces.dim + 1)
         return_freed_memory()
         largest = _MARGIN * self._largest_eigenvalue(part)
-        spaces = equations.cells.spaces
-        count, share = _SMOOTHING[spaces.degree == 0 and spaces.sides == 6]
-        self._lengths = _chebyshev_steps(count, share * largest, largest)
+        count, share = _SMOOTHING[is_brick]
+        self._lengths = step_lengths(count, share * largest, largest)
 
     def apply(self, load: Array) -> Array:
         """About K⁻¹ load."""
@@ -77,32 +79,28 @@ class SolidCycle:
         return float(grown / energy) if energy > 0 else 1.0
 
 
-def _chebyshev_steps(count: int, lower: float, upper: float) -> list[float]:
-    """The step lengths that together damp the eigenvalues between two bounds best."""
-    roots = np.cos(np.pi * (np.arange(count) + 0.5) / count)
-    return list(2 / (upper + lower + (upper - lower) * roots))
-
-
-def _vertex_correction(stiffness: Stiffness, part: Part, vertices: VertexSpace, is_separate: bool) -> VertexCorrection:
+def _vertex_correction(
+    stiffness: Stiffness, part: Part, vertices: VertexSpace, is_separate: bool, is_thorough: bool
+) -> VertexCorrection:
     shares = np.ones(stiffness.shape[0])
     shares[part.interface] = 0.5  # such a facet has two rows
     arms = vertices.points[vertices.numbering.owned] - (part.lower + part.upper) / 2
     pieces = _vertex_matrices(stiffness, vertices, part.dim)
     motions = np.ones((*arms.shape, 1)) if is_separate else _rigid_motions(arms)
-    return VertexCorrection(vertices, slice(None), shares, pieces, motions, "solid_vertices_")
+    return VertexCorrection(vertices, slice(None), shares, pieces, motions, "solid_vertices_", is_thorough)
 
 
 def _vertex_matrices(stiffness: Stiffness, vertices: VertexSpace, dim: int) -> Pieces:
     size = stiffness.matrices.matrices.shape[1]
     for run in runs(len(stiffness.cell_facets), size**2):
-        scalar = vertices.in_cells(run, stiffness.cell_facets)
+        nodes, scalar = vertices.in_cells(run)
         count, sides, modes, corners = scalar.shape
         traces = np.zeros((count, sides, dim, modes, corners, dim))
         for axis in range(dim):
             traces[:, :, axis, :, :, axis] = scalar
         traces = traces.reshape(count, sides, dim * modes, corners * dim)
         traces = stiffness.free.project_columns(stiffness.cell_facets[run], traces).reshape(count, size, -1)
-        yield run, traces.swapaxes(1, 2) @ (stiffness.matrices.of(run) @ traces)
+        yield nodes, traces.swapaxes(1, 2) @ (stiffness.matrices.of(run) @ traces)
 
 
 def _rigid_motions(arms: Array) -> Array:

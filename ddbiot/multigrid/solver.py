@@ -65,13 +65,18 @@ class Multigrid:
 
     def solver(self, equations: Equations) -> "MultigridSolver":
         part, neighbourhood = self._part, self._neighbourhood
-        vertices = self._vertices = self._vertices or VertexSpace(part, equations.cells.spaces.trace_space)
+        facets, cells = number_facets(part, neighbourhood), equations.cells
+        if self._vertices is None:
+            # A side's stiffness and conductance go as this. The cycles have other means for contrasts of material.
+            strengths = (cells.geometry.areas**2).sum(axis=2) / cells.geometry.section[:, None]
+            self._vertices = VertexSpace(part, facets, cells.spaces.trace_space, strengths)
+        vertices = self._vertices
         return_freed_memory()  # of the solver that this one replaces
         if equations.layout.has_solid and self._solid is None:
             self._solid = SolidCycle(equations, part, neighbourhood, vertices, self._separates_components)
 
         def make_flow(compliance: Array | None) -> FlowCycle:
-            return FlowCycle(equations, compliance, number_facets(part, neighbourhood), number_cells(part), vertices)
+            return FlowCycle(equations, compliance, facets, number_cells(part), vertices)
 
         system = System(equations, self._solid if equations.layout.has_solid else None, make_flow)
         return_freed_memory()
@@ -124,6 +129,7 @@ class MultigridSolver:
             start = solution.copy()
         elif guess.hint is not None and self._owner.settings.from_history:
             solution = system.vector_of(guess.hint, whole)
+        guess.base = guess.hint = None  # the iteration needs their memory
         iterations = self._iterate(whole, solution, tolerance)
         if history is not None and iterations:
             gain = np.subtract(solution, start, out=start)

@@ -13,40 +13,47 @@ from ddbiot.interface.petsc import petsc
 from ddbiot.mesh.part import Part
 from ddbiot.multigrid.algebraic import AlgebraicCycle
 from ddbiot.multigrid.matrices import sum_at_owners
-from ddbiot.multigrid.numbering import Copies, number_vertices
+from ddbiot.multigrid.nodes import find_nodes
+from ddbiot.multigrid.numbering import Copies, Numbering
 
-Pieces: TypeAlias = Iterable[tuple[slice, Array]]
-"""Runs of cells, with a matrix for each cell."""
+Pieces: TypeAlias = Iterable[tuple[Array, Array]]
+"""For runs of cells, the nodes (cell, node) and a matrix for each cell."""
 
 
 class VertexSpace:
-    def __init__(self, part: Part, space: TraceSpace) -> None:
-        self.numbering, self.points, self.cell_vertices = number_vertices(part), part.mesh.points, part.mesh.cells
+    def __init__(self, part: Part, facets: Numbering, space: TraceSpace, strengths: Array) -> None:
+        """The `strengths` of the cells' sides decide which vertices have several nodes."""
         order = space.frame(part.facet_vertices)
         if part.facet_vertices.shape[1] == 4:
             order = np.column_stack([order[:, :2], (order[:, 0] + 2) % 4, order[:, 2]])
-        self.corners = np.take_along_axis(part.facet_vertices, order, axis=1).astype(np.int32)
-        """Each facet's vertices, in the order of the reference facet."""
+        corners = np.take_along_axis(part.facet_vertices, order, axis=1).astype(np.int32)
+        nodes = find_nodes(part, facets, corners, strengths)
+        self.corners = nodes.at_corners
+        """Each facet's nodes, in the order of the reference facet."""
+        self.numbering, self.points = nodes.numbering, part.mesh.points[nodes.vertices]
+        self._cell_facets = part.cell_facets
         traces = space.projector.T @ vertex_functions(space.shape, space.rule.points)[0]
         self.traces = np.where(np.abs(traces) > 1e-14, traces, 0)
         """(mode, corner): the trace of each corner's function, without rounded zeros."""
 
-    def in_cells(self, cells: slice, cell_facets: Array) -> Array:
-        """The traces (cell, side, mode, vertex) of the functions of some cells' vertices."""
-        facets = cell_facets[cells]
-        is_at = self.corners[facets][..., None] == self.cell_vertices[cells, None, None, :]
-        return self.traces @ (is_at & (facets >= 0)[..., None, None]).astype(float)
+    def in_cells(self, cells: slice) -> tuple[Array, Array]:
+        """Some cells' nodes (cell, node), filled up with -1, and the traces (cell, side, mode, node) of their functions."""
+        facets = self._cell_facets[cells]
+        on_sides = np.where((facets >= 0)[..., None], self.corners[facets], -1)
+        nodes = np.sort(on_sides.reshape(len(facets), -1), axis=1)
+        nodes[:, 1:][nodes[:, 1:] == nodes[:, :-1]] = -1
+        nodes = np.sort(nodes, axis=1)[:, -(nodes >= 0).sum(axis=1).max() :]
+        is_at = (on_sides[..., None] == nodes[:, None, None, :]) & (facets >= 0)[..., None, None]
+        return nodes, self.traces @ is_at.astype(float)
 
-    def cell_numbers(self, cells: slice) -> Array:
-        """The global numbers of some cells' vertices, as PETSc takes them: negative where a triangle lacks one."""
-        vertices = self.cell_vertices[cells]
-        return np.where(vertices >= 0, self.numbering.numbers[vertices], -1).astype(petsc(self.numbering.comm).IntType)
+    def numbers(self, nodes: Array) -> Array:
+        """Global numbers as PETSc takes them, which skips the negative ones."""
+        return np.where(nodes >= 0, self.numbering.numbers[nodes], -1).astype(petsc(self.numbering.comm).IntType)
 
     def empty_matrix(self, width: int, block: int) -> Any:
         """A PETSc matrix with `width` rows for each vertex, and in each the room for `block` entries to a neighbour."""
         numbering, library = self.numbering, petsc(self.numbering.comm)
-        cell, corner = np.nonzero(self.cell_vertices >= 0)
-        members = sparse.csr_matrix((np.ones(len(cell), dtype=np.float32), (cell, self.cell_vertices[cell, corner])))
+        members = _listing(self._cell_facets, len(self.corners)) @ _listing(self.corners, len(self.points))
         pattern = sum_at_owners((members.T @ members).tocsr().astype(float), numbering, numbering)
         starts, columns, _ = pattern.getValuesCSR()
         pattern.destroy()
@@ -63,11 +70,25 @@ class VertexSpace:
         return matrix
 
 
+def _listing(table: Array, count: int) -> sparse.csr_matrix:
+    """The pattern whose rows have the entries that a table's rows name, out of `count`."""
+    is_named = table >= 0
+    layout = (np.ones(is_named.sum(), dtype=bool), table[is_named], offsets(is_named.sum(axis=1)))
+    return sparse.csr_matrix(layout, shape=(len(table), count))
+
+
 class VertexCorrection:
     """Π (Πᵀ A Π)⁻¹ Πᵀ, where Π gives the traces of a field on the vertices, and PETSc the inverse."""
 
     def __init__(
-        self, space: VertexSpace, facets: Array | slice, shares: Array, pieces: Pieces, motions: Array, prefix: str
+        self,
+        space: VertexSpace,
+        facets: Array | slice,
+        shares: Array,
+        pieces: Pieces,
+        motions: Array,
+        prefix: str,
+        is_thorough: bool = False,
     ) -> None:
         """Vectors have rows for `facets`, and `shares` says what part of its facet each row stands for.
 
@@ -77,14 +98,13 @@ class VertexCorrection:
         self._corners, self._components = space.corners[facets], motions.shape[1]
         self._to_traces = np.einsum("mv,ab->vabm", space.traces, np.eye(self._components))
         self._to_traces = self._to_traces.reshape(-1, self._components * len(space.traces))
-        count = self._corners.size
-        layout = (np.repeat(shares, self._corners.shape[1]), self._corners.ravel(), np.arange(count + 1))
-        self._to_vertices = sparse.csc_matrix(layout, shape=(len(space.points), count))
+        self._to_vertices = _listing(self._corners.reshape(-1, 1), len(space.points)).T.tocsr().astype(float)
+        self._to_vertices.data[:] = shares[self._to_vertices.indices // self._corners.shape[1]]
         self._copies = Copies(space.numbering, self._components)
         width, block = self._components, self._components if motions.shape[2] > 1 else 1
         matrix = space.empty_matrix(width, block)
-        for cells, matrices in pieces:
-            numbers = space.cell_numbers(cells)
+        for nodes, matrices in pieces:
+            numbers = space.numbers(nodes)
             if block < width:
                 by_component = matrices.reshape(len(numbers), -1, width, numbers.shape[1], width)
                 matrices = np.einsum("ciaja->caij", by_component)
@@ -92,9 +112,7 @@ class VertexCorrection:
                 numbers = numbers.reshape(-1, numbers.shape[2])
             matrix.setValuesBlockedRCV(numbers, numbers, matrices.reshape(len(numbers), -1), addv=True)
         matrix.assemble()
-        # On tetrahedra there are 12 facets to a vertex, so that work on the vertices costs next to nothing.
-        is_cheap = block > 1 and space.points.shape[1] == 3 and self._corners.shape[1] == 3
-        self._cycle = AlgebraicCycle(space.numbering.comm, matrix, prefix, motions, is_thorough=is_cheap)
+        self._cycle = AlgebraicCycle(space.numbering.comm, matrix, prefix, motions, is_thorough=is_thorough)
 
     def apply(self, residual: Array) -> Array:
         """Both are (facet, unknown)."""

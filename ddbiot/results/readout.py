@@ -87,7 +87,7 @@ class Readout:
         """Weights on `facets`, `interior` and `hoop`. As in `Solid.state`, rigid motions are taken out first."""
         solid, spaces = self._problem.cells.solid, self._problem.spaces
         on = {given: self._through(solid, weights, given, cells) for given in ("traces", "pressure", "force")}
-        angles = solid.block("rotation", "traces").of(cells)[:, : len(spaces.rigid_planes)]
+        angles = solid.block("angles", "traces").of(cells)
         on_traces = on["traces"] - _pulled_back(on["traces"], solid.block("turning", "angles"), cells) @ angles
         on_traces = on_traces.reshape(*rows.shape, spaces.sides, spaces.dim, spaces.traces.modes)
         for axis in spaces.translations:

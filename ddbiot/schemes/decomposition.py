@@ -35,8 +35,8 @@ class DecompositionSolver:
             load += self._equations.supply_load(supply)
         values, iterations = self.system.condense(load, prescribed), 0
         if self.interface is not None:
-            base, hint = (None if each is None else self._free(each[self._shared]) for each in (guess.base, guess.hint))
-            values, iterations = self.interface.solve(values, guess._replace(base=base, hint=hint))
+            guess.change(lambda traces: self._free(traces[self._shared]))
+            values, iterations = self.interface.solve(values, guess)
             values = self._free(values)
         traces = self.system.expand(values, prescribed)
         return Solved(traces, None if supply is None else self._equations.pressure(supply, traces), iterations)

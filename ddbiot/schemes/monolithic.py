@@ -54,10 +54,12 @@ class Monolithic:
         return settle(self._problem, sweep, old, self._capacity, _PASSES, failure)
 
     def _solve(self, step: Step, supply: Array, start: Level, is_first: bool) -> Level:
-        base = hint = start.solid
-        if step.length:
-            fluid = start.fluid_or_guess(self._problem)
-            hint = np.concatenate([start.solid, fluid], axis=1)
-            base = np.concatenate([start.solid, 0 * fluid], axis=1) if is_first else hint
-        solid, fluid, pressure, swelling = self._physics.solve(supply, step.loads, Guess(base, hint))
+        solid, fluid, pressure, swelling = self._physics.solve(supply, step.loads, self._guess(step, start, is_first))
         return level_of(self._problem, solid, fluid if step.length else None, pressure, swelling)
+
+    def _guess(self, step: Step, start: Level, is_first: bool) -> Guess:
+        if not step.length:
+            return Guess(start.solid, start.solid)
+        fluid = start.fluid_or_guess(self._problem)
+        hint = np.concatenate([start.solid, fluid], axis=1)
+        return Guess(np.concatenate([start.solid, 0 * fluid], axis=1) if is_first else hint, hint)

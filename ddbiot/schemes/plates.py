@@ -27,8 +27,8 @@ class Plates:
 
     def moved_back(self, guess: Guess) -> Guess:
         """What a guess would be with the plates back at zero."""
-        base, hint = (None if traces is None else self._moved_back(traces) for traces in (guess.base, guess.hint))
-        return guess._replace(base=base, hint=hint)
+        guess.change(self._moved_back)
+        return guess
 
     def released(self, held: Solved, forces: Array) -> Solved:
         """The solution once the plates have moved until they carry their forces."""

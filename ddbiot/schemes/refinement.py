@@ -191,7 +191,7 @@ class RefiningSolver:
         moved = np.zeros(0)
         if layout.has_solid:
             around = solved.traces[:, layout.solid][equations.cell_facets]
-            moved = equations.cells.solid.block("displacement", "traces").apply(around)
+            moved = equations.cells.solid.shift(around)
         pressure = solved.traces[:, layout.fluid] if solved.pressure is None else solved.pressure
         sizes = [np.abs(values).max(initial=0) for values in (moved, pressure)]
         return largest(self._problem.comm, np.nan_to_num(sizes, nan=np.inf))

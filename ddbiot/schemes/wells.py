@@ -45,8 +45,8 @@ class WellControl:
         if not self._responses or (guess.base is None and guess.hint is None):
             return guess
         raised = sum(own * traces for own, (traces, _) in zip(self._latest, self._responses, strict=True))
-        base, hint = (None if traces is None else traces - raised for traces in (guess.base, guess.hint))
-        return guess._replace(base=base, hint=hint)
+        guess.change(lambda traces: traces - raised)
+        return guess
 
     def released(self, held: Solved, settings: Array) -> Solved:
         """The solution once the wells' pressures have risen until they give their rates."""

@@ -147,7 +147,7 @@ def cycle(run: ddbiot.Simulation) -> dict[str, Any]:
         ),
         "operator": (
             lambda: system.apply(vector, result),
-            product + sweep + 2 * swelling + 2 * stored(flow.drainage.matrix) + vector.nbytes,
+            product + sweep + 2 * swelling + 2 * stored(flow.drainage.transposed.matrix) + vector.nbytes,
         ),
     }
     large = np.ones(2**26)

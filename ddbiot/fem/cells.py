@@ -30,7 +30,7 @@ class Cells:
         self.barriers, (mobility, pattern) = barriers, split_mobility(material)
         self.fluid_kinds = Kinds([shapes, pattern, *([] if barriers is None else [barriers.labels(mobility)])])
         self.is_lean = False
-        """Whether the solid is to save memory, by condensing its cells again for each output."""
+        """Whether to save memory at some cost in time, above all by condensing the solid again for each output."""
 
     @cached_property
     def solid(self) -> Solid:
@@ -38,7 +38,7 @@ class Cells:
 
     @cached_property
     def fluid(self) -> Fluid:
-        return Fluid(self.spaces, self.fluid_kinds, self.material, self.barriers)
+        return Fluid(self.spaces, self.fluid_kinds, self.material, self.barriers, self.is_lean)
 
     @cached_property
     def fluid_storage(self) -> Array:

@@ -169,7 +169,9 @@ class Equations:
 
     def swelling(self, traces: Array) -> Array:
         """Gᵀ û."""
-        swelling = (self._coupling_rows["solid"] @ traces.ravel()).reshape(self.cells.count, -1)
+        if self.cells.is_lean:
+            return self.cells.solid.coupling.transposed().apply(traces[self.cell_facets, self.layout.solid])
+        swelling = (self._swelling_rows @ traces.ravel()).reshape(self.cells.count, -1)
         if len(self.held_cells):
             coupling, solid = self._held_columns[0]
             around = traces[self.cell_facets[self.held_cells], solid].reshape(len(coupling), 1, -1)
@@ -178,7 +180,7 @@ class Equations:
 
     def pressure(self, supply: Array, traces: Array) -> Array:
         """The pressure that balances each cell's mass."""
-        taken = sum(rows @ traces.ravel() for rows in self._coupling_rows.values())
+        taken = sum(rows @ traces.ravel() for rows in self._coupling_rows)
         return stored(self.compliance, supply - np.reshape(taken, supply.shape))
 
     def assemble(self, local: Array) -> Array:
@@ -191,19 +193,38 @@ class Equations:
         Nothing is eliminated, and rigid motions and uniform pressures are taken out first. So this does not share
         the rounding of `cell_matrices`. With `head`, the fluid has its weight.
         """
-        layout, around, pressure = self.layout, traces[self.cell_facets], self.without_held(pressure)
-        local = np.empty_like(around)
-        balance = np.zeros_like(pressure) if self._own_storage is None else stored(self._own_storage, pressure)
-        if layout.has_solid:
-            solid = self.cells.solid.state(around[:, :, layout.solid], pressure)
-            local[:, :, layout.solid] = self.cells.solid.traction(solid)
-            balance += self.cells.solid.swelling(solid)
-        if layout.has_fluid:
-            fluid = self.cells.fluid.state(around[:, :, layout.fluid], pressure, head)
-            flux = self.cells.fluid.outward_flux(fluid)
-            local[:, :, layout.fluid] = self.step * flux
-            balance += self.step * self.cells.fluid.outflow(fluid, flux)
+        local, balance = self._in_cells(None, traces[self.cell_facets], self.without_held(pressure), head)
+        if self._own_storage is not None:
+            balance += stored(self._own_storage, self.without_held(pressure))
         return self.assemble(local), self.without_held(balance)
+
+    def product_of_supports(self, values: Array) -> tuple[Array, Array]:
+        """`product` for traces that have these values on the supports' facets, with all else zero."""
+        facets, modes = self.supports.facets, self.cells.spaces.modes
+        places = np.full(self.shape[0] + 1, -1)
+        places[facets] = np.arange(len(facets))
+        cells = np.flatnonzero((places >= 0)[self.cell_facets].any(axis=1))
+        around = np.concatenate([values, self.layout.zeros(1)])[places[self.cell_facets[cells]]]
+        balance = np.zeros((self.cells.count, modes))
+        local, balance[cells] = self._in_cells(cells, around, np.zeros((len(cells), modes)), None)
+        on_facets = incidence(self.cell_facets[cells], self.shape[0]) @ local.reshape(-1, self.layout.width)
+        return on_facets.reshape(self.shape), self.without_held(balance)
+
+    def _in_cells(self, cells: Array | None, around: Array, pressure: Array, head: Head | None) -> tuple[Array, Array]:
+        """For some cells or all: the tractions and fluxes on their sides, and their swelling and outflow."""
+        layout, local, balance = self.layout, np.empty_like(around), np.zeros_like(pressure)
+        if layout.has_solid:
+            solid = self.cells.solid if cells is None else self.cells.solid.subset(cells)
+            strained = solid.state(around[:, :, layout.solid], pressure)
+            local[:, :, layout.solid] = solid.traction(strained)
+            balance += solid.swelling(strained)
+        if layout.has_fluid:
+            fluid = self.cells.fluid if cells is None else self.cells.fluid.subset(cells)
+            driven = fluid.state(around[:, :, layout.fluid], pressure, head)
+            flux = fluid.outward_flux(driven)
+            local[:, :, layout.fluid] = self.step * flux
+            balance += self.step * fluid.outflow(driven, flux)
+        return local, balance
 
     def _unless_held(self, matrices: CellMatrices) -> CellMatrices:
         return matrices.times(self.without_held(np.ones(self.cells.count))) if len(self.held_cells) else matrices
@@ -227,30 +248,34 @@ class Equations:
 
     @cached_property
     def _coupling_columns(self) -> list[sparse.csc_matrix]:
-        return [rows.T for rows in self._coupling_rows.values()]
+        return [rows.T for rows in self._coupling_rows]
 
     @cached_property
-    def _coupling_rows(self) -> dict[str, sparse.csr_matrix]:
-        """Vᵀ for each field, as a matrix from all traces to all cells' modes."""
-        layout, blocks = self.layout, {}
-        if layout.has_solid:
-            blocks["solid"] = self.coupling, layout.solid
-        if layout.has_fluid:
-            blocks["fluid"] = self.drainage.times(-self.step), layout.fluid
-        rows = {}
-        for name, (block, components) in blocks.items():
-            own = np.arange(layout.width)[layout.unknowns(components)]
-            values, columns, counts = [], [], []
-            for run in chunks(self.cells.count, block.matrices[0].size):
-                entries = block.of(run).swapaxes(1, 2)
-                places = (self.cell_facets[run, :, None] * layout.width + own).reshape(len(entries), 1, -1)
-                is_entry = entries != 0
-                values.append(entries[is_entry])
-                columns.append(np.broadcast_to(places, entries.shape)[is_entry])
-                counts.append(is_entry.sum(axis=2).ravel())
-            parts = np.concatenate(values), np.concatenate(columns), offsets(np.concatenate(counts))
-            rows[name] = sparse.csr_matrix(parts, shape=(len(parts[2]) - 1, self.shape[0] * layout.width))
+    def _coupling_rows(self) -> list[sparse.csr_matrix]:
+        """Vᵀ for each field."""
+        rows = [self._swelling_rows] if self.layout.has_solid else []
+        if self.layout.has_fluid:
+            rows.append(self._transposed(self.drainage.times(-self.step), self.layout.fluid))
         return rows
+
+    @cached_property
+    def _swelling_rows(self) -> sparse.csr_matrix:
+        return self._transposed(self.coupling, self.layout.solid)
+
+    def _transposed(self, block: CellMatrices, components: slice) -> sparse.csr_matrix:
+        """A block of V, as a matrix from all traces to all cells' modes."""
+        layout = self.layout
+        own = np.arange(layout.width)[layout.unknowns(components)]
+        values, columns, counts = [], [], []
+        for run in chunks(self.cells.count, block.matrices[0].size):
+            entries = block.of(run).swapaxes(1, 2)
+            places = (self.cell_facets[run, :, None] * layout.width + own).reshape(len(entries), 1, -1)
+            is_entry = entries != 0
+            values.append(entries[is_entry])
+            columns.append(np.broadcast_to(places, entries.shape)[is_entry])
+            counts.append(is_entry.sum(axis=2).ravel())
+        parts = np.concatenate(values), np.concatenate(columns), offsets(np.concatenate(counts))
+        return sparse.csr_matrix(parts, shape=(len(parts[2]) - 1, self.shape[0] * layout.width))
 
 
 def incidence(cell_facets: Array, facets: int) -> sparse.csc_matrix:

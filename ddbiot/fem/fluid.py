@@ -52,7 +52,9 @@ class FluidState(NamedTuple):
 class Fluid(Condensed):
     """Pressure traces are (cell, side, 1, mode), and pressures (cell, mode)."""
 
-    def __init__(self, spaces: Spaces, kinds: Kinds, material: Material, barriers: Barriers | None) -> None:
+    def __init__(
+        self, spaces: Spaces, kinds: Kinds, material: Material, barriers: Barriers | None, is_lean: bool = False
+    ) -> None:
         traces = spaces.sides * spaces.traces.modes
         sizes = {"traces": traces, "facets": traces, "interior": spaces.interior, "mean": spaces.dim}
         sizes |= {"pressure": spaces.modes, "outflow": spaces.modes, "own_traces": traces}
@@ -70,10 +72,10 @@ class Fluid(Condensed):
             hindrance = barriers.is_closed[cells, :sides], barriers.resistance(cells, sides, scale)
             return condense_fluid(bases, pattern[cells], hindrance)
 
-        super().__init__(spaces, kinds, sizes, scales, condense)
-        if kinds.count > MOST_WHOLE_KINDS:
+        super().__init__(spaces, kinds, sizes, scales)
+        if is_lean or kinds.count > MOST_WHOLE_KINDS:
             self._matrices["facets", "traces"] = UpperHalves(kinds.count, traces)
-        self._store()
+        self._store(condense)
 
     @property
     def conductance(self) -> CellMatrices:

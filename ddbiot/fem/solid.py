@@ -18,10 +18,9 @@ from ddbiot.fem.spaces import Spaces
 
 
 _FOR_STEPS = {
-    *((output, given) for output in ("facets", "swelling") for given in ("traces", "pressure")),
-    *((output, "pressure") for output in ("skeleton_storage", "mean_coupling")),
+    *((output, "traces") for output in ("facets", "swelling", "angles", "shift")),
+    *((output, "pressure") for output in ("swelling", "skeleton_storage", "mean_coupling")),
     *((output, "angles") for output in ("turning", "displacement")),
-    *((output, "traces") for output in ("angles", "shift")),
 }
 """The blocks that solving needs. The others give the fields inside cells, or the answer to a body force."""
 _OUTPUTS = ("facets", "interior", "hoop", "mean", "displacement", "rotation", "dilatation", "swelling")
@@ -50,11 +49,18 @@ class Solid(Condensed):
         def condense(bases: Bases) -> Responses:
             return condense_solid(bases, unit_solid(material.mapped(lambda values: values[bases.batch.cells])))
 
-        super().__init__(spaces, kinds, _sizes(spaces), _scales(material), condense)
-        self._store(_FOR_STEPS if is_lean else None)
+        super().__init__(spaces, kinds, _sizes(spaces), _scales(material))
+        self._condense = condense
+        self._store(condense, _FOR_STEPS if is_lean else None)
+        self._is_lean = is_lean
         self.prestress: dict[str, Array] = {}
         """What an initial stress adds to each output, for all cells. It is filled in place, so subsets share it."""
         self._selected: Array | slice = slice(None)
+
+    def block(self, output: str, given: str) -> CellMatrices:
+        if self._is_lean and (output, given) == ("facets", "pressure"):
+            return self.coupling.times(-1)
+        return super().block(output, given)
 
     def subset(self, cells: Array) -> Self:
         part = super().subset(cells)
@@ -140,12 +146,13 @@ class Solid(Condensed):
     def answer(self, output: str, state: SolidState) -> Array:
         inputs = {"traces": state.traces, "pressure": state.pressure, "force": state.force}
         given = {name: values for name, values in inputs.items() if values is not None}
-        if any(isinstance(self._matrices[output, name], Recomputed) for name in given):
+        blocks = {name: self.block(output, name) for name in given}
+        if any(isinstance(block.matrices, Recomputed) for block in blocks.values()):
             if not state.answers:
                 state.answers.update(self._answers_anew(given))
             answer = state.answers[output].copy()
         else:
-            answer = reduce(iadd, (self.block(output, name).apply(values) for name, values in given.items()))
+            answer = reduce(iadd, (blocks[name].apply(values) for name, values in given.items()))
         if (added := self._from_prestress(output, state)) is not None:
             answer += added
         return answer
@@ -156,7 +163,7 @@ class Solid(Condensed):
         answers = {output: np.zeros((len(kinds), self.sizes[output])) for output in _OUTPUTS}
         for run in chunks(len(kinds), self.sizes["traces"] ** 2):
             acting = {name: values[run] for name, values in given.items() if values[run].any()}
-            responses = self._respond(kinds[run]) if acting else {}
+            responses = self._respond(self._condense, kinds[run]) if acting else {}
             for output, (name, values) in product(_OUTPUTS, acting.items()):
                 unscaled = responses[output, name] @ values.reshape(len(values), -1, 1)
                 answers[output][run] += unscaled[:, :, 0] * self._scales[output, name][run, None]

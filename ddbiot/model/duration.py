@@ -56,8 +56,8 @@ def with_subdomains(sizes: Sizes, work: Work, is_monolithic: bool, subdomains: i
     return sum(setups) + (work.setups - 1) * setups[-1] + (work.solves + work.setups) * streamed / _STREAMED
 
 
-def with_multigrid(sizes: Sizes, work: Work, is_brick: bool) -> float:
-    """`is_brick` is for hexahedra of degree 0, which take fewer and cheaper iterations."""
+def with_multigrid(sizes: Sizes, work: Work) -> float:
+    is_brick = sizes.is_brick  # these take fewer and cheaper iterations
     entries = sizes.cells * (sizes.sides * sizes.dim * sizes.modes) ** 2
     is_shared = sizes.solid_kinds < sizes.cells / 10
     product = entries / (_MULTIPLICATIONS if is_shared else _STREAMED)

@@ -3,7 +3,7 @@
 from ddbiot.case.schema import SolverTable
 from ddbiot.fem.halves import MOST_WHOLE_KINDS
 from ddbiot.model.sizes import Sizes
-from ddbiot.multigrid.lengths import basis_length, history_length
+from ddbiot.multigrid.lengths import lengths_for
 
 PROCESS = 130e6
 """Python with its libraries, MPI and PETSc."""
@@ -37,20 +37,21 @@ def with_multigrid(sizes: Sizes, solver: SolverTable, solves: float = 1, is_lean
     """The two cycles, with the vectors of a solve; or else GAMG while it coarsens, if that takes more."""
     solid, fluid = sizes.dim * sizes.modes, sizes.modes
     neighbours = 3**sizes.dim if not sizes.element.shape.is_simplex else 2 ** (sizes.dim + 1) - 1
-    on_vertices = _ENTRY * sizes.vertices * neighbours * sizes.dim ** (1 if sizes.separates_components else 2)
-    # Half of that matrix, its smoother, GAMG's interpolation and the coarser levels add up to 1.4 times the whole.
-    solid_cycle = 1.4 * on_vertices + _NUMBER * sizes.cells * sizes.sides * (solid + 3)
-    solid_cycle += _ENTRY * sizes.density * solid**2 * (sizes.facets + sizes.flat_cells)  # the smoother
+    on_vertices = _ENTRY * sizes.nodes * neighbours * sizes.dim ** (1 if sizes.separates_components else 2)
+    # Half of that matrix, its smoother, GAMG's interpolation and the coarser levels add up to 1.25 times the whole.
+    # A thorough cycle keeps all of it, with fuller factors and denser levels.
+    solid_cycle = (1.25 if sizes.is_brick else 4) * on_vertices + _ENTRY * sizes.cells * sizes.sides
+    # The smoother has a block for each facet and each link of a line, and about nine for each cell of a patch.
+    solid_cycle += _ENTRY * sizes.density * solid**2 * (sizes.facets + sizes.flat_cells + 9 * sizes.exposed_cells)
     flow_matrix = _ENTRY * sizes.density * fluid**2 * sizes.cells * sizes.sides**2
-    # A scalar hierarchy takes about 700 bytes a point, and PETSc 40 for each row of a matrix with its vectors.
-    flow_cycle = (
-        flow_matrix / 2 + 700 * (sizes.vertices + sizes.cells * sizes.corrects_cells) + 3 * 40 * sizes.facets * fluid
-    )
+    # A scalar hierarchy takes about 700 bytes a point, and each trace 70 in PETSc's rows and in vectors.
+    flow_cycle = flow_matrix / 2 + 700 * (sizes.nodes + sizes.cells * sizes.corrects_cells) + 70 * sizes.facets * fluid
 
-    basis = basis_length(sizes.unknowns)
+    is_lean = is_lean and saved_if_lean(sizes) > 0
+    basis, history = lengths_for(sizes.unknowns, sizes.solid_kinds * (sizes.sides * solid) ** 2 if is_lean else None)
     krylov = min(basis, _MOST_ITERATIONS) + 4 if basis else 7
-    history = 2 * min(history_length(sizes.unknowns), solves + 1) * (solver.guess == "history")
-    solving = _NUMBER * sizes.unknowns * (krylov + history + 6)  # with the load, solution, weights and residuals
+    history = 2 * min(history, int(solves) + 1) * (solver.guess == "history")
+    solving = _NUMBER * sizes.unknowns * (krylov + history + 3)  # with the load, the solution and a residual
     assembling = 4 * flow_matrix  # in pieces, joined, summed, and in PETSc
     coarsening = 3.8 * on_vertices
     peak = max(coarsening, solid_cycle + flow_cycle + _couplings(sizes) + max(solving, assembling))

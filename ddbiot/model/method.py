@@ -90,9 +90,9 @@ def choose_method(
 
 def _expected_seconds(comm: Comm, tables: Tables, sizes: Sizes, grid: TimeGrid, subdomains: int) -> list[float]:
     """With subdomains and with multigrid, on the slowest rank."""
-    work, is_brick = duration.work_of(tables, grid), tables.mesh.degree == 0 and sizes.sides == 6
+    work = duration.work_of(tables, grid)
     by_subdomains = duration.with_subdomains(sizes, work, tables.solver.scheme == "monolithic", subdomains)
-    return list(largest(comm, [by_subdomains, duration.with_multigrid(sizes, work, is_brick)]))
+    return list(largest(comm, [by_subdomains, duration.with_multigrid(sizes, work)]))
 
 
 def _obstacle(comm: Comm, cells: Cells) -> str | None:

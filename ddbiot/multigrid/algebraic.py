@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ddbiot.arrays import Array
 from ddbiot.interface.petsc import Shell, configure, petsc
-from ddbiot.multigrid.chebyshev import step_lengths
+from ddbiot.multigrid.chebyshev import steps_needed
 from ddbiot.multigrid.cholesky import Cholesky
 from ddbiot.multigrid.matrices import EMPTY, Operator, own_rows, placed, upper_half
 from ddbiot.parallel import Comm
@@ -40,10 +40,9 @@ _FINE_COARSENING = {"pc_gamg_threshold": 0.1, "pc_gamg_threshold_scale": 0.3}
 """For a thorough cycle. Aggregates then stop at the walls of a stiff bed, and the coarser levels are far denser."""
 _FINE_SMOOTHER = {"sub_pc_factor_levels": 1, "sub_pc_factor_mat_ordering_type": "rcm"}
 """Its finest level's. On long, thin cells this makes the cycle three times as good as the plain factors do."""
-_TRIAL_ITERATIONS = 20
-"""Of conjugate gradients, which find the cycle's worst eigenvalue. That shows one of 0.01, which is the least needed."""
-_GOOD_ENOUGH, _MOST_CYCLES = 3.0, 8
-"""n² times this is the condition number that n cycles in a row serve; n of them leave about that much of it."""
+_MORE_STEPS = {0: (1, 0.4), 1e5: (2, 0.2), 1e6: (3, 0.1)}
+"""From so many unknowns on: the steps of the solid's finest smoother, and the share of the largest eigenvalue from which
+on they damp. More levels make a poorer cycle. A step makes up for that, and adds a tenth to the cost of an iteration."""
 _DIRECT = {
     "ksp_type": "preonly",
     "pc_type": "redundant",
@@ -87,7 +86,10 @@ class AlgebraicCycle:
         matrix.destroy()
         return_freed_memory()
         self._matrix = Operator(self._ksp.getOperators()[0])
-        self._lengths = self._step_lengths() if is_thorough else [1.0]
+        self._lengths = [1.0]
+        if is_thorough:
+            self._load.array[:] = np.random.default_rng(comm.rank).standard_normal(len(roots)) * (roots > 0)
+            self._lengths = steps_needed(self._ksp.getPC(), self._load)
 
     def apply(self, load: Array) -> Array:
         load = load * self._scale
@@ -109,25 +111,6 @@ class AlgebraicCycle:
         with placed(self._load, load):
             self._ksp.solve(self._load, self._solution)
         return self._solution.array_r
-
-    def _step_lengths(self) -> list[float]:
-        """One for each of as many cycles as it takes to come near the inverse."""
-        trial = petsc(self._comm).KSP().create(self._comm)
-        trial.setPC(self._ksp.getPC())
-        trial.setType("cg")
-        trial.setTolerances(rtol=1e-6, max_it=_TRIAL_ITERATIONS)
-        trial.setComputeEigenvalues(True)
-        self._load.array[:] = np.random.default_rng(self._comm.rank).standard_normal(len(self._scale)) * (
-            self._scale > 0
-        )
-        trial.solve(self._load, self._solution)
-        eigenvalues = trial.computeEigenvalues().real if trial.its else np.ones(1)
-        trial.destroy()
-        least, most = eigenvalues.min(), eigenvalues.max()
-        if not least > 0:
-            return [1.0]
-        count = int(min(np.ceil(np.sqrt(most / least / _GOOD_ENOUGH)), _MOST_CYCLES))
-        return [1.0] if count == 1 else step_lengths(count, max(least, most / _GOOD_ENOUGH / count**2), 1.05 * most)
 
     def _scale_to_unit_diagonal(self, matrix: Any, components: int) -> Array:
         """Incomplete Cholesky mends a bad pivot by shifting all rows alike. Returns the old diagonal's roots."""
@@ -169,7 +152,9 @@ class AlgebraicCycle:
                 cycle.setMGInterpolation(level, interpolations[level - 1])
         on_finest = _FINE_SMOOTHER if self._is_thorough else {}
         if self._factors is not None:
-            on_finest, smoother = {"pc_type": "python"}, cycle.getMGSmoother(levels - 1).getPC()
+            steps, share = _MORE_STEPS[max(least for least in _MORE_STEPS if least < finest.size[0])]
+            on_finest = {"pc_type": "python", "ksp_max_it": steps, "ksp_chebyshev_esteig": f"0,{share},0,1.1"}
+            smoother = cycle.getMGSmoother(levels - 1).getPC()
             smoother.setType("python")
             smoother.setPythonContext(Shell(self._factors.solve))
         options = _CYCLE | {f"mg_levels_{levels - 1}_{key}": value for key, value in on_finest.items()}

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ddbiot.arrays import Array
+from ddbiot.resources import return_freed_memory
 
 _NOISE = 1e-13
 """Below this share of its neighbours an entry is a rounded zero. On a brick, symmetry makes two in three so."""
@@ -51,4 +52,5 @@ def assemble(pieces: Iterable[tuple[Array, Array, Array]], shape: tuple[int, int
         parts.append((summed.data.copy(), touched.astype(index)[summed.row], summed.col.copy()))
     values, i, j = (np.concatenate(each) for each in zip(*parts, strict=True))
     del parts
+    return_freed_memory()
     return sparse.csr_matrix((values, (i, j)), shape=shape)

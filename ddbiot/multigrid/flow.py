@@ -19,7 +19,16 @@ from ddbiot.multigrid.algebraic import AlgebraicCycle
 from ddbiot.multigrid.assembly import assemble, columns_without_noise, runs, unknowns, without_noise
 from ddbiot.multigrid.cholesky import Cholesky
 from ddbiot.multigrid.lines import find_links
-from ddbiot.multigrid.matrices import EMPTY, Operator, own_rows, petsc_matrix, sum_at_owners, upper_half, with_diagonal
+from ddbiot.multigrid.matrices import (
+    EMPTY,
+    FromCells,
+    Operator,
+    own_rows,
+    petsc_matrix,
+    sum_at_owners,
+    upper_half,
+    with_diagonal,
+)
 from ddbiot.multigrid.numbering import Copies, Numbering
 from ddbiot.multigrid.vertices import Pieces, VertexCorrection, VertexSpace
 from ddbiot.parallel import Comm, largest
@@ -47,7 +56,7 @@ class FlowCycle:
         """B."""
         if compliance is not None:
             drainage = assemble(blocks.drainage(), (size, compliance[:, 0].size))
-            self.drainage = Operator(sum_at_owners(drainage, facets, cells))
+            self.drainage = FromCells(drainage, facets, cells)
 
         matrix = sum_at_owners(assemble(blocks.matrices(), (size, size)), facets, facets)
         diagonal = matrix.getDiagonal()
@@ -60,7 +69,7 @@ class FlowCycle:
 
         self._on_cells = None
         if needs_cell_correction(cells.comm, equations.cells):
-            self._on_cells = _CellCorrection(matrix, sum_at_owners(blocks.averages(self.copies), facets, cells), cells)
+            self._on_cells = _CellCorrection(matrix, blocks.averages(self.copies), facets, cells)
         rows = own_rows(matrix)
         matrix.destroy()
         self.matrix = Operator(upper_half(facets.comm, rows))
@@ -110,8 +119,10 @@ def needs_cell_correction(comm: Comm, cells: Cells) -> bool:
 class _CellCorrection:
     """Q (Qᵀ F Q)⁻¹ Qᵀ, where Q gives the facets' means from a value in each cell, and PETSc the inverse."""
 
-    def __init__(self, matrix: Any, averages: Any, cells: Numbering) -> None:
-        self._averages, product = Operator(averages), matrix.ptap(averages)
+    def __init__(self, matrix: Any, averages: sparse.csr_matrix, facets: Numbering, cells: Numbering) -> None:
+        self._averages, by_facet = FromCells(averages, facets, cells), sum_at_owners(averages, facets, cells)
+        product = matrix.ptap(by_facet)
+        by_facet.destroy()
         on_cells = petsc_matrix(cells.comm, with_diagonal(cells.comm, own_rows(product)), len(cells.owned))
         product.destroy()
         self._cycle = AlgebraicCycle(cells.comm, on_cells, "flow_cells_", threshold=_WEAK)

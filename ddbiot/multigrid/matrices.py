@@ -97,6 +97,16 @@ def placed(vector: Any, values: Array) -> Iterator[None]:
         vector.resetArray()
 
 
+class FromCells:
+    """A matrix from values in the cells to the traces. It is stored as its transpose, which has far fewer rows."""
+
+    def __init__(self, matrix: sparse.csr_matrix, facets: Numbering, cells: Numbering) -> None:
+        """`matrix` has this rank's share, for all of its facets."""
+        self.transposed = Operator(sum_at_owners(matrix.T.tocsr(), cells, facets))
+        self.times, self.transposed_times = self.transposed.transposed_times, self.transposed.times
+        self.close = self.transposed.close
+
+
 class Operator:
     """Takes over a PETSc matrix."""
 

@@ -1,8 +1,7 @@
-"""The nodes of the coarse functions: the mesh's vertices, split where the cells around one are only weakly joined.
+"""The nodes of the coarse functions: the mesh's vertices, split between the ends of needle-shaped cells.
 
-Two stiff beds that touch at an edge can slide past each other, two channels there can differ in pressure, and
-needle-shaped cells hardly feel those at their ends. A continuous function cannot follow any of these, and neither can
-a smoother. So the cells around each vertex are sorted into groups, and each group gets a node of its own.
+Such cells hardly feel those at their ends. A field can therefore jump there at little cost, which neither a continuous
+function nor a smoother can follow. So the cells around each vertex are sorted into groups, each with a node of its own.
 
 The strength of a cell is a height, and that of a facet a pass between two cells. A group is a peak with its slopes: it
 joins a higher one unless every pass to that lies far below its own top. Most vertices have a single peak.
@@ -16,10 +15,10 @@ from ddbiot.arrays import Array, label_rows, twins
 from ddbiot.mesh.part import Part
 from ddbiot.multigrid.numbering import Numbering, number_by_key
 from ddbiot.multigrid.stiffness import facet_sides
-from ddbiot.parallel import Route
+from ddbiot.parallel import Comm, Route
 
-_DEEP = 0.1
-"""A pass below this share of the lower peak parts two groups."""
+DEEP = 0.1
+"""A pass below this share of the lower peak parts two groups: the end of a cell over three times as long as wide."""
 
 
 class Nodes(NamedTuple):
@@ -30,48 +29,48 @@ class Nodes(NamedTuple):
     numbering: Numbering
 
 
-def find_nodes(part: Part, facets: Numbering, corners: Array, strengths: Array) -> Nodes:
-    """`corners` (facet, corner) has the facets' vertices, and `strengths` (cell, side) is of any unit."""
-    sides, cell_vertices = part.cell_facets.shape[1], part.mesh.cells
+class _Sides(NamedTuple):
+    """This rank's side of each facet between subdomains, as arrays (facet, corner)."""
+
+    vertex: Array
+    facet: Array
+    group: Array
+    """These three are numbers that all ranks share."""
+    peak: Array
+    passage: Array
+
+
+def find_nodes(part: Part, facets: Numbering, corners: Array, areas: Array, volumes: Array) -> Nodes:
+    """`corners` (facet, corner) has the facets' vertices, and `areas` (cell, side, axis) the sides' area vectors."""
+    strengths = (areas**2).sum(axis=2) / volumes[:, None]  # as a side's stiffness and conductance go
     # The two strongest sides of a flat cell are opposite, and so do not meet at a vertex. Lines take care of those.
     heights = np.sort(strengths, axis=1)[:, -3]
-    passes, strengths = np.minimum(strengths, heights[:, None]).ravel(), strengths.ravel()
-
-    def tips(places: Array, which: Array | slice) -> Array:
-        """The corners of cells, as flat indices, that lie at those of some facets. `places` are the facets' sides."""
-        cells = places // sides
-        found = np.zeros(corners[which].shape, dtype=np.int32)
-        for corner, vertices in enumerate(cell_vertices[cells].T.astype(corners.dtype)):
-            found[corners[which] == vertices[:, None]] = corner
-        return found + (cells * cell_vertices.shape[1]).astype(np.int32)[:, None]
+    passes, peaks = np.minimum(strengths, heights[:, None]).ravel(), np.repeat(heights, part.mesh.cells.shape[1])
 
     first, second = facet_sides(part.cell_facets)
-    is_weaker = (second >= 0) & (strengths[first] < strengths[second])
-    stronger, weaker = np.where(is_weaker, second, first), np.where(is_weaker, first, second)
-    inner = np.flatnonzero(weaker >= 0)
-    leading, peaks = tips(stronger, slice(None)), np.repeat(heights, cell_vertices.shape[1])
-    between = np.minimum(passes[stronger[inner]], passes[weaker[inner]])
-    tops = _climb(peaks, leading[inner], tips(weaker[inner], inner), between)[leading]
+    inner, tips = np.flatnonzero(second >= 0), _tips(part, first, corners)
+    between = np.minimum(passes[first[inner]], passes[second[inner]])
+    tops = _climb(peaks, tips[inner], _tips(part, second[inner], corners[inner]), between)[tips]
 
     is_top = np.zeros(len(peaks), dtype=bool)
     is_top[tops] = True
     groups, count = (np.cumsum(is_top, dtype=np.int32) - 1)[tops], int(is_top.sum())
-    keys = np.arange(count) + part.comm.scan(count) - count
-    vertices = cell_vertices.ravel()[is_top]
+    keys, vertices = np.arange(count) + part.comm.scan(count) - count, part.mesh.cells.ravel()[is_top]
 
-    shared, own_sides = part.interface, stronger[part.interface]
-    joined, on_facets = _join_across(
-        part,
-        np.stack(
-            np.broadcast_arrays(part.vertex_ids[corners[shared]], facets.numbers[shared, None], keys[groups[shared]]),
-            axis=2,
-        ),
-        np.stack(np.broadcast_arrays(peaks[tops[shared]], passes[own_sides, None], strengths[own_sides, None]), axis=2),
-    )
-    keys[groups[shared]] = joined
+    shared = part.interface
+    names = part.vertex_ids[corners[shared]], facets.numbers[shared, None], keys[groups[shared]]
+    sides = _Sides(*np.broadcast_arrays(*names, peaks[tops[shared]], passes[first[shared], None]))
+    keys[groups[shared]], on_facets = _join_across(part.comm, sides)
     groups[shared] = count + np.arange(on_facets.size).reshape(on_facets.shape)
-    keys, vertices = np.append(keys, on_facets), np.append(vertices, corners[shared])
-    return _in_use(part, groups, keys, vertices)
+    return _in_use(part.comm, groups, np.append(keys, on_facets), np.append(vertices, corners[shared]))
+
+
+def _tips(part: Part, sides: Array, corners: Array) -> Array:
+    """The cells' own corners that lie at the `corners` of some of their `sides`. Both are places in flattened tables."""
+    cells, found = sides // part.cell_facets.shape[1], np.zeros(corners.shape, dtype=np.int32)
+    for corner, vertices in enumerate(part.mesh.cells[cells].T):
+        found[corners == vertices[:, None]] = corner
+    return found + (cells * part.mesh.cells.shape[1]).astype(np.int32)[:, None]
 
 
 def _climb(peaks: Array, first: Array, second: Array, passes: Array) -> Array:
@@ -81,7 +80,7 @@ def _climb(peaks: Array, first: Array, second: Array, passes: Array) -> Array:
     tops = np.arange(len(peaks), dtype=first.dtype)
     while True:
         peak, other_peak = peaks[first], peaks[second]
-        is_open = (first != second) & (passes >= _DEEP * np.minimum(peak, other_peak))
+        is_open = (first != second) & (passes >= DEEP * np.minimum(peak, other_peak))
         if not is_open.any():
             return tops
         is_lower = ((peak < other_peak) | ((peak == other_peak) & (first > second)))[is_open]
@@ -93,23 +92,23 @@ def _climb(peaks: Array, first: Array, second: Array, passes: Array) -> Array:
         first, second = tops[first], tops[second]
 
 
-def _join_across(part: Part, names: Array, sizes: Array) -> tuple[Array, Array]:
+def _join_across(comm: Comm, own: _Sides) -> tuple[Array, Array]:
     """Go on climbing over the facets between subdomains, on the rank that each vertex picks.
 
-    For each corner of each such facet, `names` has the vertex, the facet and the key of the group on this side, and
-    `sizes` that group's peak, the pass, and the side's strength. Returns the group's new key, and the facet's.
+    Returns the new key of each corner's group, and the key that the corner gets on both sides.
     """
-    route = Route(part.comm, names[..., 0].ravel() % part.comm.size)
-    received, (peak, passes, strengths) = route.send(names.reshape(-1, 3)), route.send(sizes.reshape(-1, 3)).T
-    other = twins(label_rows(received[:, :2]))
-    keys, sample, group = np.unique(received[:, 2], return_index=True, return_inverse=True)
-    joined = keys[_climb(peak[sample], group[:, None], group[other, None], np.minimum(passes, passes[other]))][group]
-    is_leading = (strengths > strengths[other]) | ((strengths == strengths[other]) & (group < group[other]))
-    own, on_facets = route.answer(np.column_stack([joined, np.where(is_leading, joined, joined[other])])).T
-    return own.reshape(names.shape[:2]), on_facets.reshape(names.shape[:2])
+    route = Route(comm, own.vertex.ravel() % comm.size)
+    sides = _Sides(*(route.send(values.ravel()) for values in own))
+    other = twins(label_rows(np.column_stack([sides.vertex, sides.facet])))
+    keys, sample, group = np.unique(sides.group, return_index=True, return_inverse=True)
+    passes = np.minimum(sides.passage, sides.passage[other])
+    joined = keys[_climb(sides.peak[sample], group[:, None], group[other, None], passes)][group]
+    return route.answer(joined).reshape(own.group.shape), route.answer(np.minimum(joined, joined[other])).reshape(
+        own.group.shape
+    )
 
 
-def _in_use(part: Part, groups: Array, keys: Array, vertices: Array) -> Nodes:
+def _in_use(comm: Comm, groups: Array, keys: Array, vertices: Array) -> Nodes:
     """One node for each key that a facet's corner has, in the order of the vertices."""
     is_used = np.zeros(len(keys), dtype=bool)
     is_used[groups] = True
@@ -117,4 +116,4 @@ def _in_use(part: Part, groups: Array, keys: Array, vertices: Array) -> Nodes:
     nodes[is_used] = label_rows(np.column_stack([vertices, keys])[is_used])
     sample = np.empty(nodes.max() + 1, dtype=np.int64)
     sample[nodes[is_used]] = np.flatnonzero(is_used)
-    return Nodes(nodes[groups], vertices[sample], number_by_key(part.comm, keys[sample]))
+    return Nodes(nodes[groups], vertices[sample], number_by_key(comm, keys[sample]))

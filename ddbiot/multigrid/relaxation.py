@@ -15,6 +15,8 @@ from ddbiot.multigrid.stiffness import Stiffness, facet_sides
 
 _NEGLIGIBLE = 1e-10
 """Relative to the diagonal. A smoother need not be exact, and flat cells have more rounding than others."""
+_FULL = 2 / 3
+"""With more than this share of their entries, whole blocks take less memory than the entries with their indices."""
 _FLAT = 2.0
 """A cell links its two stiffest sides if both are this many times as stiff as the third."""
 
@@ -55,6 +57,8 @@ class Relaxation:
 
         size = count * width
         self._inverses = assemble(inverses(), (size, size))
+        if self._inverses.nnz > _FULL * count * width**2:
+            self._inverses = self._inverses.tobsr((width, width))
         size = len(self._lines) * width
         self._factor = Cholesky(assemble(line_blocks(), (size, size))) if size else None
 

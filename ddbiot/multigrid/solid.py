@@ -3,6 +3,7 @@
 import numpy as np
 
 from ddbiot.arrays import Array
+from ddbiot.fem.elements import Element
 from ddbiot.fem.equations import Equations
 from ddbiot.interface.exchange import Neighbourhood
 from ddbiot.mesh.part import Part
@@ -23,6 +24,11 @@ _MARGIN = 1.1
 """So many steps of the power method come within this factor of the largest eigenvalue."""
 
 
+def is_brick(element: Element) -> bool:
+    """Hexahedra of degree 0 have so few traces to a vertex that the work on the vertices counts."""
+    return element.shape.name == "hexahedron" and element.scalar.size == 1
+
+
 class SolidCycle:
     """It depends on neither the step nor the fluid, so one serves all of a run's equations."""
 
@@ -35,13 +41,13 @@ class SolidCycle:
         add_across = InterfaceSum(neighbourhood, layout.width)
         self.stiffness = Stiffness(equations.cells.solid.stiffness, part.cell_facets, free, part.interface, add_across)
         spaces = equations.cells.spaces
-        is_brick = spaces.degree == 0 and spaces.sides == 6
+        has_bricks = is_brick(spaces.blocks[0][0])
         # This comes first, since making it takes the most memory.
-        self._correction = _vertex_correction(self.stiffness, part, vertices, is_separate, is_thorough=not is_brick)
+        self._correction = _vertex_correction(self.stiffness, part, vertices, is_separate, is_thorough=not has_bricks)
         self.relaxation = Relaxation(self.stiffness, part.interface, neighbourhood, spaces.sides == spaces.dim + 1)
         return_freed_memory()
         largest = _MARGIN * self._largest_eigenvalue(part)
-        count, share = _SMOOTHING[is_brick]
+        count, share = _SMOOTHING[has_bricks]
         self._lengths = step_lengths(count, share * largest, largest)
 
     def apply(self, load: Array) -> Array:

@@ -17,7 +17,7 @@ from ddbiot.interface.tolerance import LEAST_CHANGE
 from ddbiot.mesh.part import Part
 from ddbiot.multigrid.flow import FlowCycle
 from ddbiot.multigrid.krylov import Krylov
-from ddbiot.multigrid.lengths import basis_length, history_length
+from ddbiot.multigrid.lengths import lengths_for
 from ddbiot.multigrid.numbering import number_cells, number_facets
 from ddbiot.multigrid.solid import SolidCycle
 from ddbiot.multigrid.system import System
@@ -65,12 +65,8 @@ class Multigrid:
 
     def solver(self, equations: Equations) -> "MultigridSolver":
         part, neighbourhood = self._part, self._neighbourhood
-        facets, cells = number_facets(part, neighbourhood), equations.cells
-        if self._vertices is None:
-            # A side's stiffness and conductance go as this. The cycles have other means for contrasts of material.
-            strengths = (cells.geometry.areas**2).sum(axis=2) / cells.geometry.section[:, None]
-            self._vertices = VertexSpace(part, facets, cells.spaces.trace_space, strengths)
-        vertices = self._vertices
+        facets = number_facets(part, neighbourhood)
+        vertices = self._vertices = self._vertices or VertexSpace(part, facets, equations.cells)
         return_freed_memory()  # of the solver that this one replaces
         if equations.layout.has_solid and self._solid is None:
             self._solid = SolidCycle(equations, part, neighbourhood, vertices, self._separates_components)
@@ -97,8 +93,10 @@ class MultigridSolver:
 
     def __init__(self, owner: Multigrid, equations: Equations, system: System) -> None:
         self._owner, self._comm, self._equations, self.system = owner, owner.comm, equations, system
-        settings, unknowns = owner.settings, float(largest(owner.comm, system.size))
-        self._history_length = history_length(unknowns) if settings.from_history else 0
+        settings, cells = owner.settings, equations.cells
+        stiffness = float(largest(owner.comm, cells.solid.stiffness.matrices.size)) if cells.is_lean else None
+        lengths = lengths_for(float(largest(owner.comm, system.size)), stiffness)
+        self._history_length = lengths.history if settings.from_history else 0
         self._history = self._new_history()
         self._krylov = Krylov(
             self._comm,
@@ -106,7 +104,7 @@ class MultigridSolver:
             system.size,
             system.apply,
             system.precondition,
-            basis=basis_length(unknowns),
+            basis=lengths.basis,
             rtol=settings.rtol,
             max_iterations=settings.max_iterations,
         )
@@ -130,6 +128,8 @@ class MultigridSolver:
         elif guess.hint is not None and self._owner.settings.from_history:
             solution = system.vector_of(guess.hint, whole)
         guess.base = guess.hint = None  # the iteration needs their memory
+        if self._equations.cells.is_lean:
+            return_freed_memory()
         iterations = self._iterate(whole, solution, tolerance)
         if history is not None and iterations:
             gain = np.subtract(solution, start, out=start)
@@ -150,10 +150,7 @@ class MultigridSolver:
         """The right sides, less what the prescribed traces alone give."""
         if not prescribed.any():
             return load, supply
-        equations, cells = self._equations, self._equations.cells
-        traces = np.zeros(equations.shape)
-        traces[equations.supports.facets] = prescribed
-        on_facets, in_cells = equations.product(traces, np.zeros((cells.count, cells.spaces.modes)))
+        on_facets, in_cells = self._equations.product_of_supports(prescribed)
         return load - on_facets, None if supply is None else supply - in_cells
 
     def _tolerance(self, whole: Array, base: Array, aim: float) -> "_Tolerance":

@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ddbiot.arrays import Array, chunks, offsets
+from ddbiot.fem.equations import incidence
 from ddbiot.fem.kinds import CellMatrices
 from ddbiot.multigrid.numbering import InterfaceSum
 
@@ -37,9 +39,8 @@ class _Batch(NamedTuple):
     kinds: Array | slice
     facets: Array
     """(kind, cell, side)."""
-    scale: Array
-    forces: Array
-    """Where the cells' results go: (kind, cell, unknown)."""
+    sides: slice
+    """Where they lie among the sides of all batches' cells."""
 
 
 class Stiffness:
@@ -52,31 +53,27 @@ class Stiffness:
         self._interface, self._add_across = interface, add_across
         sides, size = cell_facets.shape[1], matrices.matrices.shape[1]
         self.shape = (int(cell_facets.max()) + 1, size // sides)
-        # The last row stays zero, for the second side of a facet that has only one.
-        self._forces = np.zeros((cell_facets.size + 1, self.shape[1]))
         self._batches, order = [], []
         start = 0
         for kinds, cells in _batches(matrices.kind, size):
-            forces = self._forces[start : start + cells.size * sides].reshape(*cells.shape, size)
-            self._batches.append(_Batch(kinds, cell_facets[cells], matrices.scale[cells, None], forces))
+            places = slice(start, start + cells.size * sides)
+            self._batches.append(_Batch(kinds, cell_facets[cells].astype(np.int32), places))
             order.append(cells.ravel())
-            start += cells.size * sides
-        self._sides = facet_sides(cell_facets[np.concatenate(order)])
+            start = places.stop
+        cells = np.concatenate(order)
+        scales = sparse.diags(np.repeat(matrices.scale[cells], sides))
+        self._to_facets = (incidence(cell_facets[cells], self.shape[0]) @ scales).tocsr()
 
     def times(self, traces: Array) -> Array:
-        return self.completed(self.own_forces(traces, out=np.empty(self.shape)))
+        return self.completed(self.own_forces(traces))
 
-    def own_forces(self, traces: Array, out: Array) -> Array:
+    def own_forces(self, traces: Array) -> Array:
         """The product of each subdomain alone, on all directions."""
-        for kinds, facets, scale, forces in self._batches:
-            around = traces.take(facets, axis=0).reshape(forces.shape)
-            np.matmul(around, self.matrices.matrices[kinds].swapaxes(1, 2), out=forces)
-            np.multiply(forces, scale, out=forces)
-        first, second = self._sides
-        for run in chunks(*self.shape):
-            self._forces.take(first[run], axis=0, out=out[run], mode="wrap")
-            out[run] += self._forces.take(second[run], axis=0)
-        return out
+        forces = np.empty((self.cell_facets.size, self.shape[1]))
+        for kinds, facets, sides in self._batches:
+            around = traces.take(facets, axis=0).reshape(*facets.shape[:2], -1)
+            np.matmul(around, self.matrices.matrices[kinds].swapaxes(1, 2), out=forces[sides].reshape(around.shape))
+        return self._to_facets @ forces
 
     def completed(self, rows: Array) -> Array:
         """A subdomain's own loads, changed in place to the free part of the sums over subdomains."""

@@ -67,9 +67,8 @@ class System:
         ]
         self._starts = offsets([np.prod(shape) for shape in self._shapes])
         self.size = int(self._starts[-1])
-        self.weights = np.empty(self.size)
+        self._weights = self._first_weights(skeleton + material.storage.mean(axis=1) * cells.geometry.volume)
         """On the rows of a residual, so that all are the root of an energy, whatever the units and materials."""
-        self._set_weights(skeleton + material.storage.mean(axis=1) * cells.geometry.volume)
 
     def split(self, vector: Array) -> Parts:
         ends = pairwise(self._starts)
@@ -85,7 +84,7 @@ class System:
             rows.pressure[:] = stored(self._equations.capacity, given.pressure)
         if self._solid is not None:
             stiffness = self._solid.stiffness
-            stiffness.own_forces(given.solid, out=rows.solid)
+            rows.solid[:] = stiffness.own_forces(given.solid)
             if self._has_pressure:
                 rows.solid[:] -= self._pressure_load(given.pressure)
                 rows.pressure[:] += (self._swelling @ given.solid.ravel()).reshape(given.pressure.shape)
@@ -97,13 +96,11 @@ class System:
             rows.pressure[:] -= inflow
             # Δt H = F + B S⁻¹ Bᵀ
             rows.fluid[:] -= self._flow.drainage.times((given.pressure - stored(self._compliance, inflow)).ravel())
-        out *= self.weights
-        return out
+        return self._weighted(out)
 
     def precondition(self, weighted: Array, out: Array) -> Array:
         """About the solution for weighted right sides."""
-        np.divide(weighted, self.weights, out=out)
-        solid, pressure, fluid = self.split(out)
+        solid, pressure, fluid = self.split(self._unweighted(weighted, out))
         pressure[:] = stored(self._compliance, pressure)
         if self._flow is not None and self._flow.drainage is not None:
             fluid[:] = self._flow.apply(fluid + self._flow.drainage.times(pressure.ravel()))
@@ -127,8 +124,7 @@ class System:
             pressure[:] = supply
         if self._flow is not None:
             fluid[:] = -self._flow.copies.collect(load[:, layout.fluid]) * self._flow.is_unknown
-        vector *= self.weights
-        return vector
+        return self._weighted(vector)
 
     def temper_weights(self, comm: Comm, right_side: Array) -> bool:
         """Lower the weights on the pressure's traces if their load would hide all others. Says whether it did.
@@ -137,7 +133,7 @@ class System:
         """
         if self._flow is None:
             return False
-        (solid, pressure, fluid), weights = self.split(right_side), self.split(self.weights).fluid
+        (solid, pressure, fluid), weights = self.split(right_side), self._weights.fluid
         parts = [fluid, fluid / weights * self._least_weights, solid, pressure]
         on_traces, *others = np.sqrt(total(comm, [np.vdot(part, part) for part in parts]))
         if not on_traces > _MOST_ON_TRACES * max(others):
@@ -157,7 +153,7 @@ class System:
         if self._flow is not None:
             fluid[:] = self._flow.at_owners(traces[:, layout.fluid])
         if self._has_pressure:
-            supply = self.split(right_side).pressure / self.split(self.weights).pressure
+            supply = self.split(right_side).pressure / self._weights.pressure
             if self._solid is not None:
                 supply -= (self._swelling @ solid.ravel()).reshape(supply.shape)
             if self._flow is not None and self._flow.drainage is not None:
@@ -181,29 +177,38 @@ class System:
         """The solid's weighted right side, with the push of the pressures in `vector`."""
         assert self._solid is not None
         pushed = self._solid.stiffness.completed(self._pressure_load(self.split(vector).pressure))
-        return self.split(right_side).solid + self.split(self.weights).solid * pushed
+        return self.split(right_side).solid + self._weights.solid * pushed
 
     def diagonal_terms(self, vector: Array) -> Array:
         """About the diagonal's share in `apply`, which sets the size of its rounding."""
-        terms = vector / self.weights
+        terms = self._unweighted(vector, np.empty(self.size))
         if self._flow is not None:
-            self.split(terms).fluid[:] = self.split(vector).fluid * self._flow.diagonal * self.split(self.weights).fluid
+            self.split(terms).fluid[:] = self.split(vector).fluid * self._flow.diagonal * self._weights.fluid
         return terms
 
     def close(self) -> None:
         if self._flow is not None:
             self._flow.close()
 
+    def _weighted(self, vector: Array) -> Array:
+        """In place."""
+        for part, weights in zip(self.split(vector), self._weights, strict=True):
+            part *= weights
+        return vector
+
+    def _unweighted(self, vector: Array, out: Array) -> Array:
+        for part, weights, result in zip(self.split(vector), self._weights, self.split(out), strict=True):
+            np.divide(part, weights, out=result)
+        return out
+
     def _pressure_load(self, pressure: Array) -> Array:
         """G p, before it is summed between subdomains."""
         return (self._swelling.T @ pressure.ravel()).reshape(self._shapes[0])
 
-    def _set_weights(self, storage: Array) -> None:
+    def _first_weights(self, storage: Array) -> Parts:
         """`storage` is what each cell takes in per unit pressure, once the solid has given way."""
-        weights = self.split(self.weights)
-        if self._solid is not None:
-            weights.solid[:] = self._solid.relaxation.diagonal[:, None] ** -0.5
-        weights.pressure[:] = np.sqrt(np.einsum("cii->ci", self._compliance))
+        solid = np.empty((0, 1)) if self._solid is None else self._solid.relaxation.diagonal[:, None] ** -0.5
+        pressure, fluid = np.sqrt(np.einsum("cii->ci", self._compliance)), np.empty(0)
         if self._flow is not None:
             # However slow the flow, an error in a trace counts as much as the same error in the cells beside it.
             cell_facets, count, modes = self._equations.cell_facets, self._equations.shape[0], self._equations.shape[2]
@@ -211,7 +216,8 @@ class System:
             least = self._flow.copies.collect(np.repeat(beside, modes)) * self._has_pressure
             self._least_weights = np.maximum(self._flow.diagonal, least) ** -0.5
             """On the pressure's traces: those with which a volume of fluid counts as it does in a cell."""
-            weights.fluid[:] = 1 / (self._least_weights * self._flow.diagonal)
+            fluid = 1 / (self._least_weights * self._flow.diagonal)
+        return Parts(solid, pressure, fluid)
 
 
 def _swelling_rows(equations: Equations) -> sparse.csr_matrix:

@@ -1,4 +1,4 @@
-"""The coarse space: continuous functions that are linear along each edge, given by their values at the vertices."""
+"""The coarse space: functions that are linear along each edge, given by their values at the nodes on the vertices."""
 
 from collections.abc import Iterable
 from typing import Any, TypeAlias
@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ddbiot.arrays import Array, chunks, offsets
+from ddbiot.fem.cells import Cells
 from ddbiot.fem.mapping import vertex_functions
-from ddbiot.fem.traces import TraceSpace
 from ddbiot.interface.petsc import petsc
 from ddbiot.mesh.part import Part
 from ddbiot.multigrid.algebraic import AlgebraicCycle
@@ -21,13 +21,13 @@ Pieces: TypeAlias = Iterable[tuple[Array, Array]]
 
 
 class VertexSpace:
-    def __init__(self, part: Part, facets: Numbering, space: TraceSpace, strengths: Array) -> None:
-        """The `strengths` of the cells' sides decide which vertices have several nodes."""
+    def __init__(self, part: Part, facets: Numbering, cells: Cells) -> None:
+        space = cells.spaces.trace_space
         order = space.frame(part.facet_vertices)
         if part.facet_vertices.shape[1] == 4:
             order = np.column_stack([order[:, :2], (order[:, 0] + 2) % 4, order[:, 2]])
         corners = np.take_along_axis(part.facet_vertices, order, axis=1).astype(np.int32)
-        nodes = find_nodes(part, facets, corners, strengths)
+        nodes = find_nodes(part, facets, corners, cells.geometry.areas, cells.geometry.section)
         self.corners = nodes.at_corners
         """Each facet's nodes, in the order of the reference facet."""
         self.numbering, self.points = nodes.numbering, part.mesh.points[nodes.vertices]

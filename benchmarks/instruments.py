@@ -111,11 +111,15 @@ def stored(matrix: Any) -> float:
 
 
 def algebraic_bytes(algebraic: Any) -> float:
-    """On each level but the coarsest, a cycle has two residuals, two smoother solves and two transfers."""
+    """On each level but the coarsest, a cycle has two transfers, and two products and solves for each step."""
     levels, size = algebraic._ksp.getPC(), 0.0
     for level in range(1, levels.getMGLevels()):
-        matrices = (*levels.getMGSmoother(level).getOperators(), levels.getMGInterpolation(level))
-        size += sum(2 * stored(matrix) + 2 * 8 * sum(matrix.local_size) for matrix in matrices)
+        smoother = levels.getMGSmoother(level)
+        matrix = factor = smoother.getOperators()[0]
+        if smoother.getPC().getType() == "python":
+            factor = algebraic._factors._factor
+        uses = ((matrix, smoother.max_it), (factor, smoother.max_it), (levels.getMGInterpolation(level), 1))
+        size += sum(2 * count * (stored(each) + 8 * sum(each.local_size)) for each, count in uses)
     return size
 
 
@@ -130,7 +134,7 @@ def cycle(run: ddbiot.Simulation) -> dict[str, Any]:
     vector, result = np.random.default_rng(0).normal(size=(2, system.size))
     moved, _, pressed = system.split(vector)
     inverses, swelling = (12 * matrix.nnz for matrix in (solid.relaxation._inverses, system._swelling))
-    product = 2 * moved.nbytes + 2 * solid.stiffness.cell_facets.nbytes
+    product = 2 * moved.nbytes + (4 + 12) * solid.stiffness.cell_facets.size
     sweep = stored(flow.matrix.matrix) + 2 * pressed.nbytes
     parts = {
         "solid: products and smoothing": (

@@ -71,6 +71,7 @@ def _pressed(mesh: dict[str, Any], material: dict[str, Any], step: float) -> dic
             "cap": {"where": "nz > 0.9", "normal_traction": "-(t > 0)", "pressure": "t > 0"},
         },
         "time": {"step": step, "count": 2},
+        "solver": {"preconditioner": "multigrid"},
         "output": {"every": 0},
     }
 

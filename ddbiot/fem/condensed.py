@@ -14,7 +14,6 @@ from ddbiot.fem.halves import UpperHalves
 from ddbiot.fem.kinds import CellMatrices, Kinds
 from ddbiot.fem.spaces import Spaces
 
-
 Pair: TypeAlias = tuple[str, str]
 """The output and the input of a block."""
 Condense: TypeAlias = Callable[[Bases], Responses]

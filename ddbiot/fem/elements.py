@@ -35,6 +35,11 @@ class Element:
     rotation: ScalarBasis
     traces: TraceSpace
 
+    @property
+    def is_brick(self) -> bool:
+        """Whether it is the hexahedron of degree 0, which has the fewest traces to a vertex."""
+        return self.shape.name == "hexahedron" and self.scalar.size == 1
+
 
 @cache
 def element(shape: Shape, degree: int) -> Element:

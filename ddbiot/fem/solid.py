@@ -16,7 +16,6 @@ from ddbiot.fem.kinds import CellMatrices, Kinds
 from ddbiot.fem.material import Material
 from ddbiot.fem.spaces import Spaces
 
-
 _FOR_STEPS = {
     *((output, "traces") for output in ("facets", "swelling", "angles", "shift")),
     *((output, "pressure") for output in ("swelling", "skeleton_storage", "mean_coupling")),

@@ -57,7 +57,7 @@ def with_subdomains(sizes: Sizes, work: Work, is_monolithic: bool, subdomains: i
 
 
 def with_multigrid(sizes: Sizes, work: Work) -> float:
-    is_brick = sizes.is_brick  # these take fewer and cheaper iterations
+    is_brick = sizes.element.is_brick  # these take fewer and cheaper iterations
     entries = sizes.cells * (sizes.sides * sizes.dim * sizes.modes) ** 2
     is_shared = sizes.solid_kinds < sizes.cells / 10
     product = entries / (_MULTIPLICATIONS if is_shared else _STREAMED)

@@ -37,15 +37,17 @@ def with_multigrid(sizes: Sizes, solver: SolverTable, solves: float = 1, is_lean
     """The two cycles, with the vectors of a solve; or else GAMG while it coarsens, if that takes more."""
     solid, fluid = sizes.dim * sizes.modes, sizes.modes
     neighbours = 3**sizes.dim if not sizes.element.shape.is_simplex else 2 ** (sizes.dim + 1) - 1
-    on_vertices = _ENTRY * sizes.nodes * neighbours * sizes.dim ** (1 if sizes.separates_components else 2)
+    nodes = sizes.vertices + sizes.needles
+    on_vertices = _ENTRY * nodes * neighbours * sizes.dim ** (1 if sizes.separates_components else 2)
     # Half of that matrix, its smoother, GAMG's interpolation and the coarser levels add up to 1.25 times the whole.
-    # A thorough cycle keeps all of it, with fuller factors and denser levels.
-    solid_cycle = (1.25 if sizes.is_brick else 4) * on_vertices + _ENTRY * sizes.cells * sizes.sides
+    # Needles make the levels denser. Cells other than bricks have that too, and keep the whole with fuller factors.
+    hierarchy = 1.25 + sizes.needles / sizes.cells if sizes.element.is_brick else 4
+    solid_cycle = hierarchy * on_vertices + _ENTRY * sizes.cells * sizes.sides
     # The smoother has a block for each facet and each link of a line, and about nine for each cell of a patch.
     solid_cycle += _ENTRY * sizes.density * solid**2 * (sizes.facets + sizes.flat_cells + 9 * sizes.exposed_cells)
     flow_matrix = _ENTRY * sizes.density * fluid**2 * sizes.cells * sizes.sides**2
     # A scalar hierarchy takes about 700 bytes a point, and each trace 70 in PETSc's rows and in vectors.
-    flow_cycle = flow_matrix / 2 + 700 * (sizes.nodes + sizes.cells * sizes.corrects_cells) + 70 * sizes.facets * fluid
+    flow_cycle = flow_matrix / 2 + 700 * (nodes + sizes.cells * sizes.corrects_cells) + 70 * sizes.facets * fluid
 
     is_lean = is_lean and saved_if_lean(sizes) > 0
     basis, history = lengths_for(sizes.unknowns, sizes.solid_kinds * (sizes.sides * solid) ** 2 if is_lean else None)
@@ -60,7 +62,7 @@ def with_multigrid(sizes: Sizes, solver: SolverTable, solves: float = 1, is_lean
 
 def saved_if_lean(sizes: Sizes) -> float:
     """By keeping only the solid's matrices that solving needs. That is no option where many cells share a kind."""
-    for_steps, for_output = _solid_kind(sizes)
+    _, for_output = _solid_kind(sizes)
     return _NUMBER * for_output * sizes.solid_kinds * (sizes.solid_kinds > sizes.cells / 2)
 
 
@@ -72,7 +74,8 @@ def _solid_kind(sizes: Sizes) -> tuple[int, int]:
     # Each kind answers its traces, pressure and force with all of its fields, and with a few means.
     answers = (traces + inside + (dim + 1) * modes + element.rotation.size * planes + 10) * (traces + (dim + 1) * modes)
     rigid = (2 * planes + dim) * traces + (modes + 9 + dim * planes) * modes
-    return (traces + modes) ** 2 + rigid, answers - (traces + modes) ** 2
+    solved = traces**2 + (traces + modes) * modes
+    return solved + rigid, answers - solved
 
 
 def _couplings(sizes: Sizes) -> float:

@@ -24,7 +24,7 @@ _CLEARLY = 1.5
 _MOST_LAME = 20.0
 """λ over μ, at ν = 0.476. There multigrid takes twice its usual iterations, and they grow as the root of this."""
 _NEEDLE, _MOST_NEEDLES = 10.0, 0.02
-"""Cells this many times as long as wide slow multigrid several times over, if more than this share are such."""
+"""Tetrahedra this many times as long as wide slow multigrid several times over, if more than this share are such."""
 _WORTH_SAVING = 0.5e9
 """Bytes, on all ranks together. For less than this, it does not pay to condense the cells again for each output."""
 
@@ -99,6 +99,8 @@ def _obstacle(comm: Comm, cells: Cells) -> str | None:
     """What is known to slow multigrid down in 3D, if the case has any of it."""
     if largest(comm, (cells.material.lame_lambda > _MOST_LAME * cells.material.shear).any()):
         return "a nearly incompressible solid"
+    if not cells.spaces.blocks[0][0].shape.is_simplex:
+        return None
     areas = np.sort(np.linalg.norm(cells.geometry.areas, axis=2), axis=1)
     needles, count = total(comm, [np.count_nonzero(areas[:, -3] > _NEEDLE * areas[:, 0]), cells.count])
-    return "needle-shaped cells" if needles > _MOST_NEEDLES * count else None
+    return "needle-shaped tetrahedra" if needles > _MOST_NEEDLES * count else None

@@ -12,10 +12,9 @@ from ddbiot.fem.equations import Supports
 from ddbiot.mesh.box import Box
 from ddbiot.mesh.part import Part
 from ddbiot.mesh.shapes import Shape
-from ddbiot.multigrid.flow import needs_cell_correction
+from ddbiot.multigrid.cells import needs_cell_correction
 from ddbiot.multigrid.nodes import DEEP
 from ddbiot.multigrid.patches import exposed_cells
-from ddbiot.multigrid.solid import is_brick
 from ddbiot.parallel import largest, total
 from ddbiot.subdomain.plan import Plan
 
@@ -34,13 +33,14 @@ class Sizes:
     element: Element
     cells: float
     facets: float
-    nodes: float
-    """Of multigrid's coarse functions: the vertices, and one more for each needle-shaped cell."""
+    vertices: float
     solid_kinds: float = 1
     fluid_kinds: float = 1
     density: float = _BRICK_DENSITY
     """The share of a block's entries that are not zero."""
     flat_cells: float = 0
+    needles: float = 0
+    """Cells that split a vertex of multigrid's coarse functions."""
     exposed_cells: float = 0
     """Those that multigrid's smoother gathers into patches."""
     separates_components: bool = True
@@ -73,10 +73,6 @@ class Sizes:
     def modes(self) -> int:
         """Of one component on a facet."""
         return self.element.traces.modes
-
-    @property
-    def is_brick(self) -> bool:
-        return is_brick(self.element)
 
     @property
     def unknowns(self) -> float:
@@ -112,17 +108,19 @@ def of_part(part: Part, cells: Cells, supports: Supports) -> Sizes:
     areas = np.sort(np.linalg.norm(cells.geometry.areas, axis=2), axis=1)
     largest_element = max((each for each, _ in cells.spaces.blocks), key=lambda each: len(each.shape.facets))
     needles = np.count_nonzero((areas[:, 0] > 0) & (areas[:, 0] ** 2 < DEEP * areas[:, -3] ** 2))
-    exposed = exposed_cells(part.cell_facets, cells.material.shear.mean(axis=1)) if largest_element.shape.is_simplex else []
+    shear = cells.material.shear.mean(axis=1)
+    exposed = len(exposed_cells(part.cell_facets, shear)) if largest_element.shape.is_simplex else 0
     return Sizes(
         largest_element,
         cells.count,
         len(part.across),
-        len(part.mesh.points) + needles,
+        len(part.mesh.points),
         cells.solid_kinds.count,
         cells.fluid_kinds.count,
         density=_BRICK_DENSITY if _are_bricks(cells) else 1.0,
         flat_cells=np.count_nonzero(areas[:, -2] > 1.2 * areas[:, -3]),  # a few more than multigrid will link
-        exposed_cells=len(exposed),
+        needles=needles,
+        exposed_cells=exposed,
         separates_components=_separates_components(part, cells, supports),
         corrects_cells=needs_cell_correction(part.comm, cells),
         boundary_cells=len(np.unique(part.facet_cell[part.boundary])),
@@ -156,7 +154,7 @@ def _separates_components(part: Part, cells: Cells, supports: Supports) -> bool:
     is_held = supports.on(spaces.traces.of("mechanics")).any(axis=(1, 2))
     held, surface = total(part.comm, [areas[is_held].sum(), areas.sum()])
     is_large = largest(part.comm, cells.count) > _LEAST_SEPARATED
-    return bool(is_brick(spaces.blocks[0][0]) and is_large and held >= surface / 2)
+    return bool(spaces.blocks[0][0].is_brick and is_large and held >= surface / 2)
 
 
 def _are_bricks(cells: Cells) -> bool:

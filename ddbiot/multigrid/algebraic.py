@@ -1,6 +1,6 @@
 """One cycle of PETSc's algebraic multigrid, holding no more than the cycle needs."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -36,13 +36,11 @@ _CYCLE = {
     "mg_levels_ksp_max_it": 1,
     "mg_levels_ksp_chebyshev_esteig": "0,0.4,0,1.1",
 }
-_FINE_COARSENING = {"pc_gamg_threshold": 0.1, "pc_gamg_threshold_scale": 0.3}
-"""For a thorough cycle. Aggregates then stop at the walls of a stiff bed, and the coarser levels are far denser."""
 _FINE_SMOOTHER = {"sub_pc_factor_levels": 1, "sub_pc_factor_mat_ordering_type": "rcm"}
-"""Its finest level's. On long, thin cells this makes the cycle three times as good as the plain factors do."""
+"""For a finest level that is kept whole. On long, thin cells the cycle is then three times as good."""
 _MORE_STEPS = {0: (1, 0.4), 1e5: (2, 0.2), 1e6: (3, 0.1)}
-"""From so many unknowns on: the steps of the solid's finest smoother, and the share of the largest eigenvalue from which
-on they damp. More levels make a poorer cycle. A step makes up for that, and adds a tenth to the cost of an iteration."""
+"""By the unknowns: the steps of the bricks' finest smoother, and the share of the largest eigenvalue from which on they
+damp. More levels make a poorer cycle. A step makes up for that, and adds a tenth to the cost of an iteration."""
 _DIRECT = {
     "ksp_type": "preonly",
     "pc_type": "redundant",
@@ -51,24 +49,25 @@ _DIRECT = {
 }
 
 
+class Effort(NamedTuple):
+    """What a cycle may spend, beyond the least."""
+
+    threshold: float = 0.0
+    """Couplings below this, relative to the diagonal, are not coarsened along."""
+    threshold_scale: float = 1.0
+    """The factor on that from each level to the next."""
+    keeps_whole: bool = False
+    """Whether to store the finest matrix whole, for a stronger smoother."""
+    may_repeat: bool = False
+    """Whether to run the cycle several times in a row, if a trial shows that it is poor."""
+
+
 class AlgebraicCycle:
     """Approximates the inverse of a positive semidefinite matrix, which it takes over."""
 
-    def __init__(
-        self,
-        comm: Comm,
-        matrix: Any,
-        prefix: str,
-        smooth: Array | None = None,
-        threshold: float = 0.0,
-        is_thorough: bool = False,
-    ) -> None:
-        """`smooth` (node, component, function) has the functions of least energy; by default, the constant.
-
-        Couplings below `threshold`, relative to the diagonal, are not coarsened along. `is_thorough` is for a
-        matrix that is small beside the rest of the work: its cycle is better, and is repeated if it is still poor.
-        """
-        self._comm, self._is_thorough = comm, is_thorough
+    def __init__(self, comm: Comm, matrix: Any, prefix: str, effort: Effort, smooth: Array | None = None) -> None:
+        """`smooth` (node, component, function) has the functions of least energy; by default, the constant."""
+        self._comm, self._keeps_whole = comm, effort.keeps_whole
         self._factors: Cholesky | None = None
         self._solution, self._load = matrix.createVecs()
         smooth = np.ones((self._load.local_size, 1, 1)) if smooth is None else smooth
@@ -79,7 +78,7 @@ class AlgebraicCycle:
         if matrix.size[0] <= _LARGEST_FACTORIZED or _is_diagonal(matrix):
             configure(self._ksp, prefix, _DIRECT if matrix.size[0] <= _LARGEST_FACTORIZED else {"pc_type": "jacobi"})
         else:
-            strength = _FINE_COARSENING if is_thorough else {"pc_gamg_threshold": threshold}
+            strength = {"pc_gamg_threshold": effort.threshold, "pc_gamg_threshold_scale": effort.threshold_scale}
             configure(self._ksp, prefix, _COARSENING | strength)
         if self._ksp.getPC().getType() == "gamg":
             self._keep_cycle_only(matrix, prefix)
@@ -87,7 +86,7 @@ class AlgebraicCycle:
         return_freed_memory()
         self._matrix = Operator(self._ksp.getOperators()[0])
         self._lengths = [1.0]
-        if is_thorough:
+        if effort.may_repeat:
             self._load.array[:] = np.random.default_rng(comm.rank).standard_normal(len(roots)) * (roots > 0)
             self._lengths = steps_needed(self._ksp.getPC(), self._load)
 
@@ -139,7 +138,7 @@ class AlgebraicCycle:
         return_freed_memory()
 
         comm = self._comm
-        finest = _copy(matrix) if self._is_thorough else self._compact(matrix)
+        finest = _copy(matrix) if self._keeps_whole else self._compact(matrix)
         self._ksp = petsc(comm).KSP().create(comm)
         self._ksp.setOptionsPrefix(prefix)
         self._ksp.setOperators(finest)
@@ -150,7 +149,7 @@ class AlgebraicCycle:
             cycle.getMGSmoother(level).setOperators(operator)
             if level:
                 cycle.setMGInterpolation(level, interpolations[level - 1])
-        on_finest = _FINE_SMOOTHER if self._is_thorough else {}
+        on_finest = _FINE_SMOOTHER if self._keeps_whole else {}
         if self._factors is not None:
             steps, share = _MORE_STEPS[max(least for least in _MORE_STEPS if least < finest.size[0])]
             on_finest = {"pc_type": "python", "ksp_max_it": steps, "ksp_chebyshev_esteig": f"0,{share},0,1.1"}

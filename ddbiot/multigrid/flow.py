@@ -7,16 +7,15 @@ pressure well, but join channels that touch only at an edge. A constant in each 
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ddbiot.arrays import Array
-from ddbiot.fem.cells import Cells
 from ddbiot.fem.equations import Equations
-from ddbiot.multigrid.algebraic import AlgebraicCycle
+from ddbiot.multigrid.algebraic import Effort
 from ddbiot.multigrid.assembly import assemble, columns_without_noise, runs, unknowns, without_noise
+from ddbiot.multigrid.cells import CellCorrection, needs_cell_correction
 from ddbiot.multigrid.cholesky import Cholesky
 from ddbiot.multigrid.lines import find_links
 from ddbiot.multigrid.matrices import (
@@ -24,22 +23,16 @@ from ddbiot.multigrid.matrices import (
     FromCells,
     Operator,
     own_rows,
-    petsc_matrix,
     sum_at_owners,
     upper_half,
-    with_diagonal,
 )
 from ddbiot.multigrid.numbering import Copies, Numbering
 from ddbiot.multigrid.vertices import Pieces, VertexCorrection, VertexSpace
-from ddbiot.parallel import Comm, largest
+from ddbiot.parallel import largest
 from ddbiot.resources import return_freed_memory
 
 _FLAT = 30.0
 """A cell links its two most conductive sides if both have this many times the third's. Gauss-Seidel copes with less."""
-_UNIFORM = 3.0
-"""Mobilities within this factor cost the vertices' correction hardly an iteration."""
-_WEAK = 0.01
-"""The cells are not coarsened across couplings below this share of the diagonal, such as the wall of a channel."""
 
 
 class FlowCycle:
@@ -69,7 +62,8 @@ class FlowCycle:
 
         self._on_cells = None
         if needs_cell_correction(cells.comm, equations.cells):
-            self._on_cells = _CellCorrection(matrix, blocks.averages(self.copies), facets, cells)
+            is_cheap = not equations.cells.spaces.blocks[0][0].is_brick
+            self._on_cells = CellCorrection(matrix, blocks.mean_conductances(), facets, cells, self.copies, is_cheap)
         rows = own_rows(matrix)
         matrix.destroy()
         self.matrix = Operator(upper_half(facets.comm, rows))
@@ -81,7 +75,13 @@ class FlowCycle:
         return_freed_memory()
         constant = np.ones((len(vertices.numbering.owned), 1, 1))
         self._on_vertices = VertexCorrection(
-            vertices, facets.owned, np.ones(len(facets.owned)), blocks.on_vertices(vertices), constant, "flow_vertices_"
+            vertices,
+            facets.owned,
+            np.ones(len(facets.owned)),
+            blocks.on_vertices(vertices),
+            constant,
+            "flow_vertices_",
+            Effort(),
         )
 
     def apply(self, load: Array) -> Array:
@@ -107,32 +107,6 @@ class FlowCycle:
         for each in (self._on_vertices, self._on_cells, self._lines, self.drainage, self.matrix, self.copies):
             if each is not None:
                 each.close()
-
-
-def needs_cell_correction(comm: Comm, cells: Cells) -> bool:
-    """Whether there are barriers or contrasts. Without them the vertices alone do as well, in half the time."""
-    mobility = np.einsum("cqii->cqi", cells.material.permeability) / cells.material.viscosity[..., None]
-    most, minus_least = largest(comm, [mobility.max(axis=(0, 1)), -mobility.min(axis=(0, 1))])
-    return bool(largest(comm, cells.barriers is not None) or (most > -_UNIFORM * minus_least).any())
-
-
-class _CellCorrection:
-    """Q (Qᵀ F Q)⁻¹ Qᵀ, where Q gives the facets' means from a value in each cell, and PETSc the inverse."""
-
-    def __init__(self, matrix: Any, averages: sparse.csr_matrix, facets: Numbering, cells: Numbering) -> None:
-        self._averages, by_facet = FromCells(averages, facets, cells), sum_at_owners(averages, facets, cells)
-        product = matrix.ptap(by_facet)
-        by_facet.destroy()
-        on_cells = petsc_matrix(cells.comm, with_diagonal(cells.comm, own_rows(product)), len(cells.owned))
-        product.destroy()
-        self._cycle = AlgebraicCycle(cells.comm, on_cells, "flow_cells_", threshold=_WEAK)
-
-    def apply(self, residual: Array) -> Array:
-        return self._averages.times(self._cycle.apply(self._averages.transposed_times(residual)))
-
-    def close(self) -> None:
-        self._cycle.close()
-        self._averages.close()
 
 
 def _line_matrix(
@@ -188,15 +162,13 @@ class _CellBlocks:
         cells, sides = find_links(self._conductance, self._cell_facets.shape[1], _FLAT)
         return self._cell_facets[cells[:, None], sides]
 
-    def averages(self, copies: Copies) -> sparse.csr_matrix:
-        """From a value in each cell to the facets' means: the two sides count by their conductance."""
+    def mean_conductances(self) -> sparse.csr_matrix:
+        """(trace, cell): each side's conductance, at the mean of its facet if that is free."""
         means = self._conductance.diagonals()[:, :: self._modes]
         cell, side = np.nonzero(self._cell_facets >= 0)
         rows = self._cell_facets[cell, side] * self._modes
-        weights = means[self._conductance.kind[cell], side] * self._conductance.scale[cell] * self._is_free[rows]
-        sums = copies.spread(copies.collect(np.bincount(rows, weights, len(self._is_free)))).ravel()[rows]
-        shares = np.divide(weights, sums, out=np.zeros(len(sums)), where=sums > 0)
-        return sparse.csr_matrix((shares, (rows, cell)), shape=(len(self._is_free), len(self._cell_facets)))
+        values = means[self._conductance.kind[cell], side] * self._conductance.scale[cell] * self._is_free[rows]
+        return sparse.csr_matrix((values, (rows, cell)), shape=(len(self._is_free), len(self._cell_facets)))
 
     def _matrices(self, cells: slice) -> Array:
         matrices, is_free = self._conductance.of(cells), self._is_free[self._places(cells)]

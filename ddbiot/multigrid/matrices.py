@@ -37,12 +37,12 @@ def sum_at_owners(matrix: sparse.csr_matrix, rows: Numbering, columns: Numbering
     return petsc_matrix(comm, matrix, len(columns.owned) * column_width)
 
 
-def with_diagonal(comm: Comm, rows: sparse.csr_matrix) -> sparse.csr_matrix:
-    """A rank's rows of a square matrix, with `EMPTY` on the diagonal where they have nothing."""
+def with_diagonal(comm: Comm, rows: sparse.csr_matrix, added: Array | float = 0.0) -> sparse.csr_matrix:
+    """A rank's rows of a square matrix with something added to the diagonal, or else `EMPTY` to keep its place."""
     count, entries = rows.shape[0], rows.tocoo()
     # SciPy's sum would drop the entries that happen to be zero, and so spoil the symmetry of the pattern.
     i, j = np.append(entries.row, np.arange(count)), np.append(entries.col, np.arange(count) + comm.scan(count) - count)
-    return sparse.csr_matrix((np.append(entries.data, np.full(count, EMPTY)), (i, j)), shape=rows.shape)
+    return sparse.csr_matrix((np.append(entries.data, np.full(count, EMPTY) + added), (i, j)), shape=rows.shape)
 
 
 def petsc_matrix(comm: Comm, rows: sparse.csr_matrix, own_columns: int) -> Any:

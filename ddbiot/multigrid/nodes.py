@@ -66,7 +66,7 @@ def find_nodes(part: Part, facets: Numbering, corners: Array, areas: Array, volu
 
 
 def _tips(part: Part, sides: Array, corners: Array) -> Array:
-    """The cells' own corners that lie at the `corners` of some of their `sides`. Both are places in flattened tables."""
+    """The cells' own corners that lie at the `corners` of some `sides`. Both are places in flattened tables."""
     cells, found = sides // part.cell_facets.shape[1], np.zeros(corners.shape, dtype=np.int32)
     for corner, vertices in enumerate(part.mesh.cells[cells].T):
         found[corners == vertices[:, None]] = corner

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ddbiot.arrays import Array
-from ddbiot.fem.elements import Element
 from ddbiot.fem.equations import Equations
 from ddbiot.interface.exchange import Neighbourhood
 from ddbiot.mesh.part import Part
+from ddbiot.multigrid.algebraic import Effort
 from ddbiot.multigrid.assembly import runs
 from ddbiot.multigrid.chebyshev import step_lengths
 from ddbiot.multigrid.numbering import InterfaceSum
@@ -19,14 +19,13 @@ from ddbiot.resources import return_freed_memory
 _SMOOTHING = {True: (1, 0.3), False: (2, 0.1)}
 """On bricks of degree 0, and on other cells: the steps before and after, and the share of the largest eigenvalue from
 which on they damp. On bricks a second step saves hardly an iteration; elsewhere it saves over a third of them."""
+_ON_NEEDLES = Effort(threshold=0.05, threshold_scale=0.3)
+"""For bricks. Aggregates then keep to one layer of needles, which saves up to three quarters of the iterations."""
+_THOROUGH = Effort(threshold=0.1, threshold_scale=0.3, keeps_whole=True, may_repeat=True)
+"""For other cells, beside whose traces the vertices cost little. Aggregates then stop at the walls of a stiff bed."""
 _POWER_STEPS = 12
 _MARGIN = 1.1
 """So many steps of the power method come within this factor of the largest eigenvalue."""
-
-
-def is_brick(element: Element) -> bool:
-    """Hexahedra of degree 0 have so few traces to a vertex that the work on the vertices counts."""
-    return element.shape.name == "hexahedron" and element.scalar.size == 1
 
 
 class SolidCycle:
@@ -41,9 +40,10 @@ class SolidCycle:
         add_across = InterfaceSum(neighbourhood, layout.width)
         self.stiffness = Stiffness(equations.cells.solid.stiffness, part.cell_facets, free, part.interface, add_across)
         spaces = equations.cells.spaces
-        has_bricks = is_brick(spaces.blocks[0][0])
+        has_bricks = spaces.blocks[0][0].is_brick
         # This comes first, since making it takes the most memory.
-        self._correction = _vertex_correction(self.stiffness, part, vertices, is_separate, is_thorough=not has_bricks)
+        effort = _THOROUGH if not has_bricks else _ON_NEEDLES if vertices.is_split else Effort()
+        self._correction = _vertex_correction(self.stiffness, part, vertices, is_separate, effort)
         self.relaxation = Relaxation(self.stiffness, part.interface, neighbourhood, spaces.sides == spaces.dim + 1)
         return_freed_memory()
         largest = _MARGIN * self._largest_eigenvalue(part)
@@ -86,14 +86,14 @@ class SolidCycle:
 
 
 def _vertex_correction(
-    stiffness: Stiffness, part: Part, vertices: VertexSpace, is_separate: bool, is_thorough: bool
+    stiffness: Stiffness, part: Part, vertices: VertexSpace, is_separate: bool, effort: Effort
 ) -> VertexCorrection:
     shares = np.ones(stiffness.shape[0])
     shares[part.interface] = 0.5  # such a facet has two rows
     arms = vertices.points[vertices.numbering.owned] - (part.lower + part.upper) / 2
     pieces = _vertex_matrices(stiffness, vertices, part.dim)
     motions = np.ones((*arms.shape, 1)) if is_separate else _rigid_motions(arms)
-    return VertexCorrection(vertices, slice(None), shares, pieces, motions, "solid_vertices_", is_thorough)
+    return VertexCorrection(vertices, slice(None), shares, pieces, motions, "solid_vertices_", effort)
 
 
 def _vertex_matrices(stiffness: Stiffness, vertices: VertexSpace, dim: int) -> Pieces:

@@ -40,7 +40,7 @@ _SLOW = 200
 """Iterations from which the user is told why. Ordinary meshes take a tenth of that."""
 _QUIET_SECONDS = 20
 _STRUGGLES = (
-    "multigrid is slow on a nearly incompressible solid, on slender bodies and on needle-shaped cells; "
+    "multigrid is slow on a nearly incompressible solid, on slender bodies and on needle-shaped tetrahedra; "
     "solver.preconditioner = 'bddc' is not, if it fits in memory"
 )
 

@@ -11,13 +11,16 @@ from ddbiot.fem.cells import Cells
 from ddbiot.fem.mapping import vertex_functions
 from ddbiot.interface.petsc import petsc
 from ddbiot.mesh.part import Part
-from ddbiot.multigrid.algebraic import AlgebraicCycle
+from ddbiot.multigrid.algebraic import AlgebraicCycle, Effort
 from ddbiot.multigrid.matrices import sum_at_owners
 from ddbiot.multigrid.nodes import find_nodes
 from ddbiot.multigrid.numbering import Copies, Numbering
 
 Pieces: TypeAlias = Iterable[tuple[Array, Array]]
 """For runs of cells, the nodes (cell, node) and a matrix for each cell."""
+
+_SPLIT = 1.02
+"""Nodes to a vertex. Fewer come from a few stray cells, which slow no solve."""
 
 
 class VertexSpace:
@@ -31,13 +34,15 @@ class VertexSpace:
         self.corners = nodes.at_corners
         """Each facet's nodes, in the order of the reference facet."""
         self.numbering, self.points = nodes.numbering, part.mesh.points[nodes.vertices]
+        self.is_split = bool(self.numbering.starts[-1] > _SPLIT * part.total_vertices)
+        """Whether many vertices have several nodes."""
         self._cell_facets = part.cell_facets
         traces = space.projector.T @ vertex_functions(space.shape, space.rule.points)[0]
         self.traces = np.where(np.abs(traces) > 1e-14, traces, 0)
         """(mode, corner): the trace of each corner's function, without rounded zeros."""
 
     def in_cells(self, cells: slice) -> tuple[Array, Array]:
-        """Some cells' nodes (cell, node), filled up with -1, and the traces (cell, side, mode, node) of their functions."""
+        """Some cells' nodes (cell, node), padded with -1, and their functions' traces (cell, side, mode, node)."""
         facets = self._cell_facets[cells]
         on_sides = np.where((facets >= 0)[..., None], self.corners[facets], -1)
         nodes = np.sort(on_sides.reshape(len(facets), -1), axis=1)
@@ -88,7 +93,7 @@ class VertexCorrection:
         pieces: Pieces,
         motions: Array,
         prefix: str,
-        is_thorough: bool = False,
+        effort: Effort,
     ) -> None:
         """Vectors have rows for `facets`, and `shares` says what part of its facet each row stands for.
 
@@ -112,7 +117,7 @@ class VertexCorrection:
                 numbers = numbers.reshape(-1, numbers.shape[2])
             matrix.setValuesBlockedRCV(numbers, numbers, matrices.reshape(len(numbers), -1), addv=True)
         matrix.assemble()
-        self._cycle = AlgebraicCycle(space.numbering.comm, matrix, prefix, motions, is_thorough=is_thorough)
+        self._cycle = AlgebraicCycle(space.numbering.comm, matrix, prefix, effort, motions)
 
     def apply(self, residual: Array) -> Array:
         """Both are (facet, unknown)."""

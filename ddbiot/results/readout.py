@@ -88,7 +88,7 @@ class Readout:
         solid, spaces = self._problem.cells.solid, self._problem.spaces
         on = {given: self._through(solid, weights, given, cells) for given in ("traces", "pressure", "force")}
         angles = solid.block("angles", "traces").of(cells)
-        on_traces = on["traces"] - _pulled_back(on["traces"], solid.block("turning", "angles"), cells) @ angles
+        on_traces: Array = on["traces"] - _pulled_back(on["traces"], solid.block("turning", "angles"), cells) @ angles
         on_traces = on_traces.reshape(*rows.shape, spaces.sides, spaces.dim, spaces.traces.modes)
         for axis in spaces.translations:
             on_traces[:, :, 0, axis, 0] = -on_traces[:, :, 1:, axis, 0].sum(axis=2)

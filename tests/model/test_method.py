@@ -33,7 +33,8 @@ def free(monkeypatch):
         ([150, 150], {"time.count": 1000}, "bddc", "not expected to be much faster"),
         ([20, 20, 20], {}, "multigrid", "times as fast"),
         ([20, 20, 20], {"material.poisson": 0.49}, "bddc", "nearly incompressible"),
-        ([20, 20, 20], {"mesh.size": [1.5, 1, 30]}, "bddc", "needle"),
+        ([20, 20, 20], {"mesh.size": [1.5, 1, 30]}, "multigrid", "times as fast"),
+        ([16, 16, 16], {"mesh.size": [1.5, 1, 30], "mesh.cell_type": "tetrahedron"}, "bddc", "needle"),
         ([6, 6, 6], {"solver.preconditioner": "multigrid"}, "multigrid", "as asked"),
     ],
 )

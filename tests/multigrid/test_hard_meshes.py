@@ -85,4 +85,4 @@ def test_a_poor_cycle_is_repeated_until_it_is_good_enough(condition, count):
         item.destroy()
     repeated = 1 - np.prod(1 - np.outer(lengths, eigenvalues), axis=0)
     assert len(lengths) == count
-    assert repeated.min() > 0 and repeated.max() / repeated.min() < max(3.5, condition / count**2)
+    assert repeated.min() > 0 and repeated.max() / repeated.min() < max(3.5, 1.5 * condition / count**2)

@@ -46,7 +46,7 @@ def test_fields_and_probes_are_the_same(lean, name):
 
 
 def test_cells_that_share_their_matrices_keep_them_all(lean):
-    assert not Problem(case([6, 5], mesh__perturb=0, material__lame_lambda=2), MPI.COMM_SELF).cells.is_lean
+    assert not Problem(case([6, 5], mesh__perturb=0), MPI.COMM_SELF).cells.is_lean
 
 
 def test_the_estimate_of_memory_counts_the_saving(monkeypatch):

@@ -1,9 +1,7 @@
 """How the solid in each cell answers its displacement traces, its pressure and its body force."""
 
 from dataclasses import replace
-from functools import reduce
 from itertools import product
-from operator import iadd
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -57,7 +55,7 @@ class Solid(Condensed):
         self._selected: Array | slice = slice(None)
 
     def block(self, output: str, given: str) -> CellMatrices:
-        if self._is_lean and (output, given) == ("facets", "pressure"):
+        if self._is_lean and (output, given) == ("facets", "pressure"):  # by symmetry, it need not be kept twice
             return self.coupling.times(-1)
         return super().block(output, given)
 
@@ -151,7 +149,9 @@ class Solid(Condensed):
                 state.answers.update(self._answers_anew(given))
             answer = state.answers[output].copy()
         else:
-            answer = reduce(iadd, (blocks[name].apply(values) for name, values in given.items()))
+            answer = blocks["traces"].apply(state.traces)
+            for name in list(given)[1:]:
+                answer += blocks[name].apply(given[name])
         if (added := self._from_prestress(output, state)) is not None:
             answer += added
         return answer

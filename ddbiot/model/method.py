@@ -25,8 +25,8 @@ _MOST_LAME = 20.0
 """λ over μ, at ν = 0.476. There multigrid takes twice its usual iterations, and they grow as the root of this."""
 _NEEDLE, _MOST_NEEDLES = 10.0, 0.02
 """Tetrahedra this many times as long as wide slow multigrid several times over, if more than this share are such."""
-_WORTH_SAVING = 0.5e9
-"""Bytes, on all ranks together. For less than this, it does not pay to condense the cells again for each output."""
+_WORTH_SAVING = 1.5e9
+"""Bytes, on all ranks together. For less, it does not pay to condense the cells again and to keep fewer vectors."""
 
 
 class Method(NamedTuple):

@@ -41,10 +41,13 @@ class SolidCycle:
         self.stiffness = Stiffness(equations.cells.solid.stiffness, part.cell_facets, free, part.interface, add_across)
         spaces = equations.cells.spaces
         has_bricks = spaces.blocks[0][0].is_brick
+        effort = _THOROUGH
+        if has_bricks:
+            effort = _ON_NEEDLES if vertices.is_split else Effort()
         # This comes first, since making it takes the most memory.
-        effort = _THOROUGH if not has_bricks else _ON_NEEDLES if vertices.is_split else Effort()
         self._correction = _vertex_correction(self.stiffness, part, vertices, is_separate, effort)
-        self.relaxation = Relaxation(self.stiffness, part.interface, neighbourhood, spaces.sides == spaces.dim + 1)
+        has_patches = all(element.shape.is_simplex for element, _ in spaces.blocks)
+        self.relaxation = Relaxation(self.stiffness, part.interface, neighbourhood, has_patches)
         return_freed_memory()
         largest = _MARGIN * self._largest_eigenvalue(part)
         count, share = _SMOOTHING[has_bricks]

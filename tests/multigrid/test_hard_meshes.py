@@ -10,6 +10,7 @@ import ddbiot
 from ddbiot.interface.petsc import petsc
 from ddbiot.multigrid import cells, chebyshev, nodes, patches, solid
 from ddbiot.multigrid.algebraic import Effort
+from ddbiot.multigrid.cholesky import Cholesky
 from ddbiot.multigrid.matrices import petsc_matrix
 
 NOISE = "sin(977*x + 1311*y*y + 719*z*x)"
@@ -86,3 +87,10 @@ def test_a_poor_cycle_is_repeated_until_it_is_good_enough(condition, count):
     repeated = 1 - np.prod(1 - np.outer(lengths, eigenvalues), axis=0)
     assert len(lengths) == count
     assert repeated.min() > 0 and repeated.max() / repeated.min() < max(3.5, 1.5 * condition / count**2)
+
+
+def test_the_smoother_of_a_rank_that_owns_no_vertex_is_empty():
+    """A vertex belongs to the lowest rank that has it, which leaves none to a layer between two lower ranks."""
+    factors = Cholesky(sparse.csr_matrix((0, 0)), is_complete=False)
+    assert factors.solve(np.zeros(0), np.zeros(0)).shape == (0,)
+    factors.close()

@@ -60,3 +60,14 @@ def test_the_estimate_of_memory_counts_the_saving(monkeypatch):
     saved = method.footprint.saved_if_lean(method.of_part(lean.part, lean.cells, lean.boundary.supports))
     assert stored(whole) - stored(lean) == pytest.approx(saved, rel=0.01)
     assert lean.method.expected_bytes < whole.method.expected_bytes - saved
+
+
+def test_bddc_can_take_over_lean_cells(lean, monkeypatch):
+    stiff = case([4, 3, 3], mesh__degree=1, material__poisson=0.49999, solver__preconditioner="bddc")
+    monkeypatch.setattr(method, "_expected_seconds", lambda *_: [100, 1])
+    monkeypatch.setattr(method, "_obstacle", lambda *_: None)
+    automatic = stiff.updated({"solver.preconditioner": "auto"})
+    assert Problem(automatic, MPI.COMM_SELF).cells.is_lean
+    results = ddbiot.run(automatic)
+    assert results.summary["preconditioner"] == "bddc"
+    assert_same_fields(results, ddbiot.run(stiff), 1e-6)

@@ -8,6 +8,7 @@ import ddbiot
 from ddbiot.fem.condensed import Recomputed
 from ddbiot.model import method
 from ddbiot.model.problem import Problem
+from ddbiot.schemes import multigrid
 
 
 def case(cells, **changes):
@@ -63,11 +64,10 @@ def test_the_estimate_of_memory_counts_the_saving(monkeypatch):
 
 
 def test_bddc_can_take_over_lean_cells(lean, monkeypatch):
-    stiff = case([4, 3, 3], mesh__degree=1, material__poisson=0.49999, solver__preconditioner="bddc")
     monkeypatch.setattr(method, "_expected_seconds", lambda *_: [100, 1])
-    monkeypatch.setattr(method, "_obstacle", lambda *_: None)
-    automatic = stiff.updated({"solver.preconditioner": "auto"})
+    monkeypatch.setattr(multigrid, "_BEFORE_FALLING_BACK", 2)
+    automatic = CASES["warped hexahedra"].updated({"solver.preconditioner": "auto"})
     assert Problem(automatic, MPI.COMM_SELF).cells.is_lean
     results = ddbiot.run(automatic)
     assert results.summary["preconditioner"] == "bddc"
-    assert_same_fields(results, ddbiot.run(stiff), 1e-6)
+    assert_same_fields(results, ddbiot.run(automatic.updated({"solver.preconditioner": "bddc"})), 1e-6)

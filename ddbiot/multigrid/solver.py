@@ -28,8 +28,8 @@ from ddbiot.resources import return_freed_memory
 log = logging.getLogger("ddbiot")
 
 _MOST_ABOVE_SOLID = 30
-"""The rule is that of `interface.tolerance`. But the load counts as at most this multiple of the solid's, which is less
-than there, since a residual on all traces hides a larger error than one on the interface."""
+"""The rule is that of `interface.tolerance`, with its own limit: the load counts as at most this multiple of the
+solid's. A residual on all traces hides a larger error than one on the interface, so it cannot be much higher."""
 _ROUNDING = 20 * float(np.finfo(float).eps)
 """The error of a row's product, for the size of its diagonal term: it sums about a hundred terms."""
 _MOST_ROUNDING = 1e4
